@@ -1,0 +1,21 @@
+"""The errors that hpcic reports to users without a traceback."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """Input that cannot be used. The message names the cause and the cure; the exit code is 2."""
+
+
+class RunError(RuntimeError):
+    """A run that failed although its input was good. What was saved is kept; the exit code is 1."""
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """The closest of the choices as a question, or all of them if none is close."""
+    by_lower_case = {choice.lower(): choice for choice in choices}
+    close = get_close_matches(word.lower(), by_lower_case, n=1)
+    if close:
+        return f"did you mean {by_lower_case[close[0]]!r}?"
+    return "choose from " + ", ".join(by_lower_case.values())

@@ -1,0 +1,112 @@
+"""The exact critical point of a planar graph's periodic repetition.
+
+beta_c is the one zero of the Kac-Ward determinant at zero momentum (Li 2012; Cimasoni and
+Duminil-Copin 2013). That zero is double, so the determinant keeps its sign. But in a real form of
+the matrix, with each bond's two arcs adjacent, all pivots are positive exactly when beta < beta_c.
+That sign times the smallest singular value crosses zero linearly, and Brent's method finds it.
+"""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from hpcic.errors import InputError
+from hpcic.graphs.faces import arc_angles, planar_drawing
+from hpcic.graphs.graph import Graph
+
+MAX_EXACT_BONDS = 400_000  # some minutes and a few GB
+
+
+def critical_beta(graph: Graph) -> float:
+    from scipy.optimize import brentq
+
+    check_solvable_size(len(graph.bonds))
+    graph = planar_drawing(_without_double_bonds(graph))[0]
+    turns, couplings = _turn_matrix(graph)
+
+    @cache
+    def distance(beta: float) -> float:
+        return _signed_distance(turns, couplings, beta)
+
+    # From the Bethe lattice of the same mean degree and coupling, in steps until bracketed.
+    low = 0.5 * len(graph.positions) / graph.couplings.sum() / (1 - 0.9 / _mean_degree(graph)) ** 2
+    for _ in range(1000):
+        if distance(low) <= 0:
+            low /= 1.25
+        elif distance(low * 1.25) > 0:
+            low *= 1.25
+        else:
+            root = brentq(distance, low, low * 1.25, xtol=1e-14 * low, rtol=1e-14, disp=False)
+            slopes = [distance(root * (1 + step)) / -step for step in (-1e-6, 1e-7, 1e-6)]
+            if min(slopes) > 0.98 * max(slopes) > 0:
+                return float(root)
+            break
+    raise InputError(
+        "the Kac-Ward matrix has no clean zero in double precision, as happens with strong "
+        "layered disorder; take a smaller size or less unequal couplings"
+    )
+
+
+def check_solvable_size(bonds: int) -> None:
+    if bonds > MAX_EXACT_BONDS:
+        raise InputError(
+            f"{bonds:,} bonds are more than the {MAX_EXACT_BONDS:,} that the exact solver takes; "
+            "choose a smaller size with -L"
+        )
+
+
+def _mean_degree(graph: Graph) -> float:
+    return 2 * len(graph.bonds) / len(graph.positions)
+
+
+def _without_double_bonds(graph: Graph) -> Graph:
+    """Bonds between the same two sites act as one, with the sum of their couplings."""
+    rows = np.column_stack([graph.bonds, graph.winding])
+    a, b, x, y = rows.T
+    backward = (a > b) | ((a == b) & (x * 256 + y < 0))
+    rows[backward] = np.column_stack([b, a, -x, -y])[backward]
+    rows, which = np.unique(rows, axis=0, return_inverse=True)
+    couplings = np.bincount(which.ravel(), graph.couplings)
+    return Graph(graph.positions, graph.periods, rows[:, :2], rows[:, 2:], couplings)
+
+
+def _turn_matrix(graph: Graph) -> tuple[Any, np.ndarray]:
+    """T[e, e'] = sgn(a_e - a_r) sgn(a_e' - a_r) where e' leaves the head of e, and r reverses e.
+
+    Returns it with each arc's coupling, the bonds in an order that keeps the factors sparse.
+    """
+    from scipy.sparse import coo_array, csr_array, diags_array
+    from scipy.sparse.linalg import spilu
+
+    tail, angle = graph.bonds.ravel(), arc_angles(graph)
+    arcs = np.arange(len(tail))
+    leaves = csr_array((np.ones(len(tail)), (arcs, tail)))
+    meeting = (leaves @ leaves.T).tocoo()
+    back, onward = meeting.row, meeting.col
+    signs = np.sign(angle[back ^ 1] - angle[back]) * np.sign(angle[onward] - angle[back])
+
+    line_graph = coo_array((np.ones(len(back)), (back // 2, onward // 2)))
+    dominant = (line_graph + diags_array(line_graph.sum(axis=1))).tocsc()
+    position = spilu(dominant, drop_tol=1, fill_factor=1, permc_spec="MMD_AT_PLUS_A").perm_c
+    new = 2 * position[arcs // 2] + arcs % 2
+    turns = coo_array((signs, (new[back ^ 1], new[onward]))).tocsc()
+    return turns, graph.couplings[np.argsort(new) // 2]
+
+
+def _signed_distance(turns: Any, couplings: np.ndarray, beta: float) -> float:
+    from scipy.sparse import diags_array
+    from scipy.sparse.linalg import splu
+
+    matrix = (diags_array(1 / np.tanh(beta * couplings)) - turns).tocsc()
+    try:
+        factors = splu(matrix, "NATURAL", diag_pivot_thresh=0, options={"SymmetricMode": True})
+    except RuntimeError:  # singular to the last bit
+        return 0.0
+    vector = np.random.default_rng(0).standard_normal(len(couplings))
+    with np.errstate(all="ignore"):
+        for _ in range(3):
+            vector = factors.solve(factors.solve(vector / np.linalg.norm(vector)), "T")
+        smallest = float(np.nan_to_num(np.linalg.norm(vector) ** -0.5))
+    unpivoted = (factors.perm_r == factors.perm_c).all()
+    return smallest if unpivoted and (factors.U.diagonal() > 0).all() else -smallest

@@ -1,0 +1,134 @@
+"""The Labyrinth: the diagonals of the product of a two-letter word with itself."""
+
+import hashlib
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpcic.errors import InputError
+from hpcic.graphs.family import Family, Size, closest
+from hpcic.graphs.graph import Graph, check_coupling
+
+_SQUARE_LATTICE = math.asinh(1) / 2
+
+
+@dataclass
+class Labyrinth(Family):
+    """The word comes from a -> b, b -> b a^k b; or at random, with `p_a`; or is `word` repeated."""
+
+    raising: tuple[float, ...]  # J_aa, J_ab, J_ba, J_bb; the first letter is the horizontal one
+    lowering: tuple[float, ...]
+    odd: bool = False  # the sites are those with i + j odd
+    k: int | None = None
+    p_a: float | None = None
+    word: str | None = None
+
+    def __post_init__(self) -> None:
+        self.kind = "approximant" if self.k else "periodic" if self.word else "random"
+
+    def nearest(self, size: int) -> Size:
+        if self.k:
+            return closest(_substituted_sizes(self.k), size)[0]
+        step = len(self.word or "a")
+        return _size(max(1, (size + (step - 1) // 2) // step) * step)
+
+    def letters(self, size: int, seed: int) -> np.ndarray:
+        """0 for a and 1 for b."""
+        if self.p_a is not None:
+            # A hash, because numpy does not promise the same random numbers in every version.
+            noise = hashlib.shake_256(f"labyrinth word {size} {seed}".encode()).digest(4 * size)
+            return (np.frombuffer(noise, "<u4") >= self.p_a * 2**32).astype(np.int8)
+        word = self.word or "b"
+        while self.k and len(word) < size:
+            word = word.translate({ord("a"): "b", ord("b"): "b" + "a" * self.k + "b"})
+        return np.resize(np.array([letter == "b" for letter in word], np.int8), size)
+
+    def cell(self, size: int, seed: int = 1) -> Graph:
+        return self.build(len(self.word) if self.word else size, seed)
+
+    def build(self, size: int, seed: int = 1) -> Graph:
+        """An even word closes with periods (L, 0), (0, L); an odd one with (L, L), (-L, L)."""
+        twisted = size % 2
+        width = size << twisted
+        letters = np.resize(self.letters(size, seed), width)
+        i, j = np.meshgrid(np.arange(width, dtype=np.int32), np.arange(size, dtype=np.int32))
+        lowers = (i + j + self.odd) % 2
+        bonds, winding = np.empty((*i.shape, 2), np.int32), np.zeros((*i.shape, 2), np.int8)
+        for end, (x, y) in enumerate([(i + lowers, j), (i + 1 - lowers, j + 1)]):
+            up, y = np.divmod(y, size)
+            across, x = np.divmod(x - twisted * size * up, width)
+            bonds[..., end] = (y * width + x) // 2
+            for axis, cells in enumerate((up + across, -across) if twisted else (across, up)):
+                winding[..., axis] += (cells if end else -cells).astype(np.int8)
+        table = np.reshape([self.raising, self.lowering], (2, 2, 2))
+        couplings = table[lowers, letters, letters[:size, None]]
+        lengths = np.where(letters, 1 + math.sqrt(1 + (self.k or 1)), 1.0)
+        line, side = np.cumsum(lengths) - lengths, lengths[:size].sum()
+        positions = np.column_stack([line[i[lowers == 0]], line[j[lowers == 0]]])
+        periods = side * np.array([[1, 1], [-1, 1]] if twisted else [[1, 0], [0, 1]])
+        return Graph(
+            positions, periods, bonds.reshape(-1, 2), winding.reshape(-1, 2), couplings.ravel()
+        )
+
+
+def _size(length: int) -> Size:
+    sites = length**2 if length % 2 else length**2 // 2
+    return Size(length, sites, 2 * sites)
+
+
+def _substituted_sizes(k: int) -> Iterator[tuple[Size, None]]:
+    before, now = 1, k + 2
+    while True:
+        yield _size(now), None
+        before, now = now, 2 * now + k * before
+
+
+def labyrinth_couplings(
+    raising: Sequence[float], *, beta: float = _SQUARE_LATTICE
+) -> dict[str, list[float]]:
+    """Complete raising couplings to a model that is self-dual, or exactly solvable, at `beta`.
+
+    Four (J_aa, J_ab, J_ba, J_bb) get lowering partners with sinh(2 beta J) sinh(2 beta J') = 1.
+    Three first get the J_bb that makes the model critical at `beta` for every word:
+    theta_aa + theta_bb = theta_ab + theta_ba, where tan theta = sinh(2 beta J).
+
+    Returns:
+        The keys `raising` and `lowering` of a campaign's model.
+    """
+    if len(raising) not in (3, 4) or not 0 < beta < math.inf:
+        raise InputError("give three or four raising couplings and a positive beta")
+    couplings = [float(coupling) for coupling in raising]
+    for coupling in couplings:
+        check_coupling("raising", coupling)
+    if 2 * beta * max(couplings) > 60:
+        raise InputError("raising: beta J is above 30, so its dual coupling is too small to use")
+    if len(couplings) == 3:
+        aa, ab, ba = (math.atan(math.sinh(2 * beta * coupling)) for coupling in couplings)
+        if not 0 < ab + ba - aa < math.pi / 2:
+            raise InputError("raising: no positive J_bb makes these solvable; bring them closer")
+        couplings.append(math.asinh(math.tan(ab + ba - aa)) / (2 * beta))
+    lowering = [math.asinh(1 / math.sinh(2 * beta * J)) / (2 * beta) for J in couplings]
+    return {"raising": couplings, "lowering": lowering}
+
+
+@dataclass(frozen=True)
+class HarrisLuck:
+    omega: float
+    verdict: str  # "irrelevant", "marginal" or "relevant"
+
+
+def harris_luck(k: int | None) -> HarrisLuck:
+    """The Labyrinth's fluctuation exponent, and whether it should change the critical behaviour.
+
+    omega = ln k / (2 ln(1 + sqrt(1 + k))), or 3/4 for a random word (`k=None`). The disorder is
+    relevant above omega = 1 - 1 / (d nu) = 1/2.
+    """
+    if k is None:
+        return HarrisLuck(0.75, "relevant")
+    if k < 1:
+        raise InputError("k: must be 1 or more")
+    omega = math.log(k) / (2 * math.log(1 + math.sqrt(1 + k)))
+    verdict = "marginal" if math.isclose(omega, 0.5) else "relevant" if omega > 0.5 else "irrelevant"
+    return HarrisLuck(omega, verdict)

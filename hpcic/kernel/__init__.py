@@ -1,0 +1,1 @@
+"""Random numbers and update steps. Importing a module of this package imports numba."""

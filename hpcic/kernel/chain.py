@@ -1,0 +1,89 @@
+"""One Markov chain: its spins, its step number, and a way to advance it."""
+
+import numpy as np
+
+from hpcic.graphs.graph import Graph
+from hpcic.kernel.canonical import Weights, canonical_steps, weights_at
+from hpcic.kernel.invaded import first_guess, invaded_steps
+from hpcic.kernel.layout import allocate, arrange
+from hpcic.kernel.stream import stream_key
+from hpcic.kernel.tuning import Tuning
+from hpcic.rows import ROWS
+
+_HEAD = 7 * 8  # bytes of a state before its spins
+
+
+class Arena:
+    """A graph laid out for the kernel. It serves any number of chains, one after another."""
+
+    def __init__(self, graph: Graph) -> None:
+        placement = arrange(graph)
+        self.digest, self.bonds = graph.digest, len(graph.bonds)
+        self.layout, self.place = placement.layout, placement.place
+        self.work = allocate(self.layout)
+
+
+class Chain:
+    """Starts from aligned spins.
+
+    Args:
+        beta: of a Swendsen-Wang chain; None for one that tunes itself, or for invaded clusters.
+        tuning_steps: the discarded steps of a chain that tunes itself.
+    """
+
+    def __init__(
+        self, arena: Arena, algorithm: str, seed: int, beta: float | None, tuning_steps: int = 0
+    ) -> None:
+        self.arena, self.algorithm, self.step = arena, algorithm, 0
+        self.key = stream_key(arena.digest, algorithm, beta or f"tuned in {tuning_steps}", seed)
+        self.guess = first_guess(arena.layout)
+        self.tuning = Tuning(tuning_steps, beta or 0.0)
+        self._weights: Weights | None = None
+        self._set_spins(1)
+
+    def advance(self, steps: int) -> np.ndarray:
+        """Run up to that many steps, at least one, and return a row for each."""
+        if self.algorithm == "ic":
+            rows = self._invade(steps)
+        else:
+            steps = int(min(steps, self.tuning.stage(self.step)[1] - self.step))
+            rows = np.zeros(steps, ROWS["sw"])
+            if self.tuning.is_invading(self.step):
+                invaded = self._invade(steps)
+                rows["beta"], rows["rank"] = invaded["beta_est"], -1
+                for name in ("energy", "mass", "magnetisation"):
+                    rows[name] = invaded[name]
+            else:
+                self._sweep(rows)
+            self.tuning.observe(self.step, rows)
+        self.step += steps
+        return rows
+
+    def spins(self) -> np.ndarray:
+        """1 for up and 0 for down, in the order of the graph's sites."""
+        return self.arena.work.site.astype(np.uint8)[self.arena.place] & 1
+
+    def save(self) -> bytes:
+        """All that `restore` needs besides the step number."""
+        head = np.array([self.tuning.beta, self.tuning.stride, *self.tuning.sums], "<f8")
+        return head.tobytes() + np.packbits(self.spins()).tobytes()
+
+    def restore(self, step: int, state: bytes) -> None:
+        beta, stride, *sums = np.frombuffer(state[:_HEAD], "<f8").tolist()
+        self.step, self.tuning = step, Tuning(self.tuning.steps, beta, stride, np.array(sums))
+        bits = np.frombuffer(state[_HEAD:], np.uint8)
+        self._set_spins(np.unpackbits(bits, count=len(self.arena.place)))
+
+    def _set_spins(self, spins: np.ndarray | int) -> None:
+        self.arena.work.site[self.arena.place] = spins
+
+    def _invade(self, steps: int) -> np.ndarray:
+        rows = np.zeros(steps, ROWS["ic"])
+        invaded_steps(self.arena.layout, self.arena.work, self.key, self.step, self.guess, rows)
+        return rows
+
+    def _sweep(self, rows: np.ndarray) -> None:
+        arena = self.arena
+        if self._weights is None or self._weights.beta != self.tuning.beta:
+            self._weights = weights_at(self.tuning.beta, arena.layout.coupling, arena.bonds)
+        canonical_steps(arena.layout, arena.work, self.key, self.step, self._weights, rows)

@@ -1,0 +1,29 @@
+"""What each algorithm records at each step; docs/file-format.md defines the fields."""
+
+import numpy as np
+
+ROWS = {
+    "ic": np.dtype(
+        [
+            ("beta_est", "<f8"),
+            ("f", "<f8"),
+            ("energy", "<f8"),
+            ("mass", "<i4"),
+            ("magnetisation", "<i4"),
+        ]
+    ),
+    "sw": np.dtype(
+        [
+            ("beta", "<f8"),
+            ("energy", "<f8"),
+            ("mass2", "<f8"),
+            ("mass4", "<f8"),
+            ("score", "<f8"),
+            ("curvature", "<f8"),
+            ("mass", "<i4"),
+            ("magnetisation", "<i4"),
+            ("occupied", "<i4"),
+            ("rank", "<i4"),
+        ]
+    ),
+}

@@ -1,0 +1,89 @@
+"""Reading text files as people save them: any Unicode encoding, line ending and letter case."""
+
+import codecs
+import os
+import re
+import tomllib
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from hpcic.errors import InputError, suggest
+
+MAX_TEXT_BYTES = 64 * 2**20
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_LOOK_ALIKES = {
+    "[\u201c\u201d\u201e\u2018\u2019]": 'it has typographic quotes; use straight ones (")',
+    "[\u2212\u2013\u2014]": "it has a typographic dash; use a plain minus (-)",
+    "[\u00a0\u202f\u200b]": "it has a non-breaking space; use a plain one",
+    r"=\s*\d+,\d": "write decimals with a point, whole numbers without commas, and lists in [ ]",
+    r'=\s*".*\\': "write paths with / or in single quotes",
+    r"=\s*[^\W\d]": 'put text in quotes, as in graph = "square"',
+}
+
+
+@contextmanager
+def located(where: object) -> Iterator[None]:
+    """Put a file, model or key in front of the message of any InputError."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None
+
+
+def read_text(path: Path) -> str:
+    """The text with plain newlines. Bytes that are no Unicode become U+FFFD."""
+    try:
+        with open(path, "rb") as file:
+            data = file.read(MAX_TEXT_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot be read ({error.strerror}); check the path") from None
+    if data.startswith(b"\x89HDF"):
+        raise InputError("is an HDF5 file, where a text file is expected; check the arguments")
+    if len(data) > MAX_TEXT_BYTES:
+        raise InputError("is larger than the 64 MiB allowed for text; give large graphs as .npz")
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and data[:2].count(0) == 1:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    text = data.decode(encoding, errors="replace").lstrip("\ufeff").rstrip("\x1a")
+    if "\0" in text:
+        raise InputError("is not a text file; save it as plain text in UTF-8")
+    return re.sub("\r+\n|\r", "\n", text)
+
+
+def parse_toml(text: str) -> dict[str, Any]:
+    try:
+        table = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        number = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(number[1]) - 1] if number else text.rstrip().split("\n")[-1]
+        cures = (cure for pattern, cure in _LOOK_ALIKES.items() if re.search(pattern, line))
+        cure = next(cures, "correct that line")
+        raise InputError(f"is not valid TOML: {error} in {line.strip()[:70]!r}; {cure}") from None
+    # A legacy code page cannot be told from another, but in comments it does no harm.
+    if "\ufffd" in text and (value := re.search("[^']*\ufffd[^']*", repr(table))):
+        raise InputError(f"{value[0]!r} is not in UTF-8; save the file as UTF-8")
+    return table
+
+
+def known_keys(table: Mapping[str, Any], allowed: Collection[str]) -> dict[str, Any]:
+    """The table with its keys in lower case, all of them allowed."""
+    result: dict[str, Any] = {}
+    for written, value in table.items():
+        key = str(written).strip().lower()
+        if key not in allowed:
+            raise InputError(f"unknown key {written!r}; {suggest(key, allowed)}")
+        if key in result:
+            raise InputError(f"{key}: is given twice; remove one")
+        result[key] = value
+    return result
+
+
+def as_path(path: str | os.PathLike[str]) -> Path:
+    return Path(os.path.expanduser(path))
