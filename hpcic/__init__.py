@@ -1,0 +1,47 @@
+"""Critical points of Ising models on periodic and quasiperiodic graphs.
+
+The names in `__all__` are the public interface; the modules below are not. They load on first use,
+so that importing hpcic is quick, starts no MPI and compiles nothing. `hpcic_analysis` reads the
+results.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from hpcic._version import __version__
+from hpcic.errors import InputError, RunError
+
+if TYPE_CHECKING:
+    from hpcic.api import build_graph, exact_beta_c, merge, plan, run, submit
+    from hpcic.graphs.graph import Graph
+    from hpcic.graphs.labyrinth import harris_luck, labyrinth_couplings
+
+__all__ = [
+    "Graph",
+    "InputError",
+    "RunError",
+    "__version__",
+    "build_graph",
+    "exact_beta_c",
+    "harris_luck",
+    "labyrinth_couplings",
+    "merge",
+    "plan",
+    "run",
+    "submit",
+]
+_HOMES = {
+    "Graph": "graphs.graph",
+    "harris_luck": "graphs.labyrinth",
+    "labyrinth_couplings": "graphs.labyrinth",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module 'hpcic' has no attribute {name!r}")
+    return getattr(import_module(f"hpcic.{_HOMES.get(name, 'api')}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,4 +1,6 @@
-"""What each algorithm records at each step; docs/file-format.md defines the fields."""
+"""What each algorithm records at each step and checkpoint; docs/file-format.md defines the fields."""
+
+from typing import Any
 
 import numpy as np
 
@@ -27,3 +29,8 @@ ROWS = {
         ]
     ),
 }
+STATE_HEAD = 7 * 8  # bytes of a chain's state before its spins
+
+
+def state_bytes(sites: Any) -> Any:
+    return STATE_HEAD + (sites + 7) // 8

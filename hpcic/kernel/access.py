@@ -64,7 +64,8 @@ def gather(typing: Any, array: Any, indices: Any) -> Any:
         data = context.make_array(array)(context, builder, values[0]).data
         result = ir.Constant(context.get_value_type(signature.return_type), None)
         if array.dtype == types.uint32 and "avx512f" in cpu_features():
-            name, base = "llvm.x86.avx512.mask.gather.dpi.512", builder.bitcast(data, _BYTES)
+            name = "llvm.x86.avx512.mask.gather.dpi.512"
+            base = builder.bitcast(data, ir.IntType(8).as_pointer())
             everywhere = constant(ir.IntType(1), [1] * WIDTH)
             return call_llvm(
                 builder, name, result.type, result, base, values[1], everywhere, I32(4)
@@ -91,9 +92,6 @@ def compress(typing: Any, array: Any, start: Any, lanes: Any, mask: Any) -> Any:
         emit(builder, _address(context, builder, signature, values), values[2], values[3])
 
     return types.none(array, start, lanes, mask), generate
-
-
-_BYTES = ir.IntType(8).as_pointer()
 
 
 def _compress_avx512(builder: Any, address: Any, lanes: Any, mask: Any) -> None:

@@ -7,7 +7,7 @@ from hpcic.kernel.jit import inlined, stage
 from hpcic.kernel.lanes import WIDTH, but_not, count, lane_numbers, ranks, to_bits, to_mask, where
 from hpcic.kernel.layout import Layout, Work
 
-_CHUNK = 256  # blocks between merges: the pairs and their labels stay in the first-level cache
+_CHUNK = 1024  # blocks between merges, so that the pairs and their labels are still in cache
 
 
 @stage
@@ -59,19 +59,28 @@ def grow_forest(layout: Layout, work: Work, start: int, stop: int, labels: int) 
 
 @stage
 def merge_pairs(work: Work, pairs: int) -> None:
-    """Rem's union with splicing, one link of every pair a round, so that no branch is taken."""
+    """Union-find in rounds, free of branches: all pairs climb one link, then all try to hook.
+
+    Hooking may displace a label's parent; that parent and the new one are the next round's pair.
+    """
     parent, first, second = work.parent, work.first, work.second
     while pairs:
-        left = 0
-        for k in range(pairs):
-            a, b = get(parent, get(first, k)), get(parent, get(second, k))
-            high, low = max(a, b), min(a, b)
+        apart = 0
+        for k in range(0, pairs, WIDTH):
+            valid = lane_numbers(np.uint32, WIDTH) + k < pairs
+            a = gather(parent, where(valid, load(first, k, WIDTH), 0))
+            b = gather(parent, where(valid, load(second, k, WIDTH), 0))
+            compress(first, apart, where(a < b, b, a), a != b)
+            compress(second, apart, where(a < b, a, b), a != b)
+            apart += count(a != b)
+        pairs = 0
+        for k in range(apart):
+            high, low = get(first, k), get(second, k)
             old = get(parent, high)
             put(parent, high, min(old, low))
-            put(first, left, old)
-            put(second, left, low)
-            left += (old != high) & (old != low)
-        pairs = left
+            put(first, pairs, old)
+            put(second, pairs, low)
+            pairs += (old != high) & (old != low)
 
 
 @stage

@@ -9,7 +9,7 @@ from hpcic.kernel.bulk import flip, label_bulk
 from hpcic.kernel.invaded import energy
 from hpcic.kernel.jit import entry, stage
 from hpcic.kernel.lanes import WIDTH, but_not, count, to_mask
-from hpcic.kernel.layout import Layout, Work, summation_grid
+from hpcic.kernel.layout import Fixed, Layout, Work, to_fixed
 from hpcic.kernel.sieve import count_both, settle, sum_both
 from hpcic.kernel.stream import COARSE, COIN, fill
 from hpcic.kernel.wrap import join_seam, release
@@ -21,18 +21,14 @@ class Weights(NamedTuple):
     """Derivatives by beta of an occupied bond's log weight, ln(exp(2 beta J) - 1)."""
 
     beta: float
-    first: np.ndarray
-    first_grid: float
-    minus_second: np.ndarray
-    second_grid: float
+    first: Fixed
+    minus_second: Fixed
 
 
-def weights_at(beta: float, couplings: np.ndarray, bonds: int) -> Weights:
+def weights_at(beta: float, couplings: np.ndarray) -> Weights:
     rate = 2 * couplings
     excess = rate / _expm1(beta * rate)
-    first = rate + excess
-    second = first * excess
-    return Weights(beta, first, summation_grid(first, bonds), second, summation_grid(second, bonds))
+    return Weights(beta, to_fixed(rate + excess), to_fixed((rate + excess) * excess))
 
 
 def _expm1(x: np.ndarray) -> np.ndarray:
@@ -53,20 +49,23 @@ def canonical_steps(
         step, row = first_step + n, rows[n]
         fill(key, step, COARSE, work.coarse.view(np.uint64))
         fill(key, step, COIN, work.coins.view(np.uint64))
-        settle(layout, work, key, step, layout.used, weights.beta, -1)
+        settle(layout, work, key, step, weights.beta)
         labels = label_bulk(layout, work)
         row.rank, hooked = join_seam(layout, work)
         release(work, hooked)
         row.beta = weights.beta
         row.energy = energy(layout, work)
         row.occupied = count_both(work.satisfied, work.below)
-        row.score = sum_both(weights.first, weights.first_grid, work.satisfied, work.below)
-        row.curvature = -sum_both(
-            weights.minus_second, weights.second_grid, work.satisfied, work.below
-        )
+        row.score = _over_occupied(work, weights.first)
+        row.curvature = -_over_occupied(work, weights.minus_second)
         row.magnetisation, _ = flip(layout, work, labels, giant)
         weigh_clusters(layout, work)
         row.mass, row.mass2, row.mass4 = mass_moments(work, labels)
+
+
+@stage
+def _over_occupied(work: Work, values: Fixed) -> float:
+    return values.quantum * sum_both(values.units, work.satisfied, work.below)
 
 
 @stage

@@ -8,9 +8,7 @@ from hpcic.kernel.invaded import first_guess, invaded_steps
 from hpcic.kernel.layout import allocate, arrange
 from hpcic.kernel.stream import stream_key
 from hpcic.kernel.tuning import Tuning
-from hpcic.rows import ROWS
-
-_HEAD = 7 * 8  # bytes of a state before its spins
+from hpcic.rows import ROWS, STATE_HEAD
 
 
 class Arena:
@@ -18,7 +16,7 @@ class Arena:
 
     def __init__(self, graph: Graph) -> None:
         placement = arrange(graph)
-        self.digest, self.bonds = graph.digest, len(graph.bonds)
+        self.digest = graph.digest
         self.layout, self.place = placement.layout, placement.place
         self.work = allocate(self.layout)
 
@@ -59,6 +57,14 @@ class Chain:
         self.step += steps
         return rows
 
+    def compile(self) -> None:
+        """Load or compile the kernel now, so that the time of a step is only that."""
+        if self.algorithm == "ic" or self.tuning.is_invading(self.step):
+            self._invade(0)
+        if self.algorithm == "sw":
+            idle, rows = weights_at(1.0, np.ones(1)), np.zeros(0, ROWS["sw"])
+            canonical_steps(self.arena.layout, self.arena.work, self.key, 0, idle, rows)
+
     def spins(self) -> np.ndarray:
         """1 for up and 0 for down, in the order of the graph's sites."""
         return self.arena.work.site.astype(np.uint8)[self.arena.place] & 1
@@ -69,9 +75,9 @@ class Chain:
         return head.tobytes() + np.packbits(self.spins()).tobytes()
 
     def restore(self, step: int, state: bytes) -> None:
-        beta, stride, *sums = np.frombuffer(state[:_HEAD], "<f8").tolist()
+        beta, stride, *sums = np.frombuffer(state[:STATE_HEAD], "<f8").tolist()
         self.step, self.tuning = step, Tuning(self.tuning.steps, beta, stride, np.array(sums))
-        bits = np.frombuffer(state[_HEAD:], np.uint8)
+        bits = np.frombuffer(state[STATE_HEAD:], np.uint8)
         self._set_spins(np.unpackbits(bits, count=len(self.arena.place)))
 
     def _set_spins(self, spins: np.ndarray | int) -> None:
@@ -85,5 +91,5 @@ class Chain:
     def _sweep(self, rows: np.ndarray) -> None:
         arena = self.arena
         if self._weights is None or self._weights.beta != self.tuning.beta:
-            self._weights = weights_at(self.tuning.beta, arena.layout.coupling, arena.bonds)
+            self._weights = weights_at(self.tuning.beta, arena.layout.coupling)
         canonical_steps(arena.layout, arena.work, self.key, self.step, self._weights, rows)

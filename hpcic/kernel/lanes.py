@@ -81,10 +81,12 @@ def _define(operators: list[Any], emit: Callable[..., Any], gives_mask: bool = F
 
 
 def _arithmetic(name: str, integer: str, real: str = "") -> None:
-    _define(
-        [getattr(operator, f"__{name}__"), getattr(operator, f"__i{name}__")],
-        lambda builder, is_real, a, b: getattr(builder, real if is_real else integer)(a, b),
-    )
+    def emit(builder: Any, is_real: bool, a: Any, b: Any) -> Any:
+        # Single precision only ever steers the sieve, so its operations may fuse.
+        flags = ("contract",) if a.type.element == ir.FloatType() else ()
+        return getattr(builder, real if is_real else integer)(a, b, flags=flags)
+
+    _define([getattr(operator, f"__{name}__"), getattr(operator, f"__i{name}__")], emit)
 
 
 def _comparison(function: Any, symbol: str) -> None:
@@ -171,13 +173,12 @@ def view(typing: Any, value: Any, dtype: Any) -> Any:
 
 @intrinsic
 def total(typing: Any, lanes: Any) -> Any:
-    """The sum of the lanes."""
+    """The sum of integer lanes."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        add = builder.fadd if isinstance(lanes.dtype, types.Float) else builder.add
         result = builder.extract_element(values[0], I32(0))
         for lane in range(1, lanes.width):
-            result = add(result, builder.extract_element(values[0], I32(lane)))
+            result = builder.add(result, builder.extract_element(values[0], I32(lane)))
         return result
 
     return lanes.dtype(lanes), generate

@@ -13,6 +13,23 @@ from hpcic.kernel.schedule import edges, on_seam, place_sites
 from hpcic.kernel.stream import BATCH
 
 
+class Fixed(NamedTuple):
+    """Positive values, rounded down to 31 bits of the largest: sums of them ignore the order."""
+
+    units: np.ndarray
+    quantum: float
+
+
+def to_fixed(values: np.ndarray) -> Fixed:
+    """Equal values stay exact, and so do those with few binary digits."""
+    largest = float(values.max())
+    equal = largest == values.min()
+    quantum = largest / 2**30 if equal else math.ldexp(1.0, math.frexp(largest)[1] - 31)
+    units = _zeros(len(values), np.uint32)
+    np.divide(values, quantum, out=units, casting="unsafe")
+    return Fixed(units, quantum)
+
+
 class Layout(NamedTuple):
     """Lane k of a block's rows holds the bonds from the block's site k to earlier sites.
 
@@ -29,9 +46,8 @@ class Layout(NamedTuple):
     seam_owner: np.ndarray  # per seam bond: the place of its first end
     seam_shift: np.ndarray  # per seam bond: its winding, packed as x + y 2^32
     coupling: np.ndarray  # per slot, or a single one if all are equal
-    rough_coupling: np.ndarray  # the same in single precision
-    coupling_sum: float  # on the grid that `grid` sets
-    grid: float
+    fixed_coupling: Fixed  # the same, for sums and for the sieve
+    coupling_units: int  # summed over all bonds
 
 
 class Work(NamedTuple):
@@ -48,12 +64,14 @@ class Work(NamedTuple):
     satisfied: np.ndarray  # per row: bits
     below: np.ndarray  # per row: bits of the bonds that are surely below the window
     near: np.ndarray  # per row: bits of the bonds that may be in it
+    window: np.ndarray  # the slots of the satisfied ones among those
     first: np.ndarray  # a list of pairs of labels, ...
     second: np.ndarray
     slots: np.ndarray  # ... their slots ...
     betas: np.ndarray  # ... and their beta_b
     order: np.ndarray  # the list's entries, sorted
-    buckets: np.ndarray
+    bucket: np.ndarray  # of each entry
+    starts: np.ndarray  # of each bucket
     masses: np.ndarray  # per label; zero between steps
 
 
@@ -85,9 +103,11 @@ def arrange(graph: Graph) -> Placement:
     _fill_slots(
         bonds, winding, place, first_row, owned, slot, used, neighbour, seam_owner, seam_shift
     )
-    couplings = graph.couplings[:1] if has_equal_couplings(graph) else graph.couplings
-    coupling = by_slot(couplings, slot, slots)
-    grid = summation_grid(couplings, len(bonds))
+    coupling = np.full(1 if has_equal_couplings(graph) else slots, graph.couplings[0])
+    if len(coupling) > 1:
+        coupling[slot] = graph.couplings
+    fixed = to_fixed(coupling)
+    units = fixed.units[slot].sum() if len(coupling) > 1 else int(fixed.units[0]) * len(bonds)
     layout = Layout(
         sites=len(place),
         first_row=first_row,
@@ -99,32 +119,16 @@ def arrange(graph: Graph) -> Placement:
         seam_owner=seam_owner,
         seam_shift=seam_shift,
         coupling=coupling,
-        rough_coupling=coupling.astype(np.float32),
-        coupling_sum=float(((couplings + grid) - grid).sum() * (len(bonds) // len(couplings))),
-        grid=grid,
+        fixed_coupling=fixed,
+        coupling_units=int(units),
     )
     return Placement(place, slot, layout)
-
-
-def summation_grid(values: np.ndarray, terms: int) -> float:
-    """A power of two g such that sums of `terms` values (v + g) - g are exact, in any order."""
-    return math.ldexp(1.0, math.frexp(float(values.max()) * terms)[1])
-
-
-def by_slot(values: np.ndarray, slot: np.ndarray, slots: int) -> np.ndarray:
-    """Values per bond as values per slot. A single value stands for all, and stays single."""
-    if len(values) == 1:
-        return values.copy()
-    placed = _zeros(slots, np.float64)
-    placed[:] = values[0]
-    placed[slot] = values
-    return placed
 
 
 def allocate(layout: Layout) -> Work:
     places, slots = len(layout.live) * WIDTH, len(layout.neighbour)
     per_label = ("site", "parent", "link", "coin", "hooked", "masses")
-    per_slot = ("first", "second", "slots", "order", "buckets")
+    per_slot = ("window", "first", "second", "slots", "order", "bucket", "starts")
     return Work(
         offset=_zeros(places, np.int64),
         coarse=_zeros(slots, np.uint8),

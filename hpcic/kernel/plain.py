@@ -17,7 +17,7 @@ from hpcic.kernel.stream import COARSE, COIN, bond_beta, byte
 def invaded_step(torus: Any, spins: Any, key: np.uint64, step: int, row: Any) -> None:
     """Occupy satisfied bonds in ascending beta_b until one closes a loop that winds.
 
-    `torus` is (bonds, winding, couplings, slot, place, grid), and `spins` holds +1 and -1.
+    `torus` is (bonds, winding, couplings, slot, place, couplings in fixed point); spins are +1 and -1.
     """
     bonds, winding = torus[:2]
     satisfied, betas = _satisfied_in_order(torus, spins, key, step)
@@ -57,8 +57,8 @@ def canonical_step(
     for mass in masses[masses >= LARGE]:
         large += float(mass**2) * float(mass**2)
     row.mass4 = (masses[masses < LARGE] ** 4).sum() + large
-    row.score = _rounded(weights.first[occupied], weights.first_grid).sum()
-    row.curvature = -_rounded(weights.minus_second[occupied], weights.second_grid).sum()
+    row.score = weights.first.quantum * weights.first.units[occupied].sum()
+    row.curvature = -(weights.minus_second.quantum * weights.minus_second.units[occupied].sum())
     _measure_and_flip(torus, spins, cluster, key, step, row)
 
 
@@ -111,17 +111,13 @@ def _first_places(cluster: Any, place: Any) -> Any:
 
 
 @numba.njit
-def _rounded(values: Any, grid: float) -> Any:
-    return (values + grid) - grid
-
-
-@numba.njit
 def _measure_and_flip(
     torus: Any, spins: Any, cluster: Any, key: np.uint64, step: int, row: Any
 ) -> None:
     """Record the spins that the step began with; each cluster then takes its first place's coin."""
-    bonds, _, couplings, _, place, grid = torus
-    row.energy = 0.0 - (_rounded(couplings, grid) * spins[bonds[:, 0]] * spins[bonds[:, 1]]).sum()
+    bonds, _, _, _, place, couplings = torus
+    alignment = spins[bonds[:, 0]] * spins[bonds[:, 1]]
+    row.energy = couplings.quantum * -(couplings.units * alignment).sum()
     row.magnetisation = spins.sum()
     first = _first_places(cluster, place)
     for site in range(len(spins)):

@@ -18,6 +18,7 @@ from hpcic.kernel.jit import entry, inlined, stage
 from hpcic.kernel.lanes import WIDTH
 
 _QUEUES = 16  # sites with more bonds share the last queue
+_WIDE_FRONT = 8 * WIDTH  # a block then seldom waits for the stores of the one before
 
 
 def place_sites(graph: Graph) -> np.ndarray:
@@ -26,7 +27,7 @@ def place_sites(graph: Graph) -> np.ndarray:
     start = np.zeros(sites + 2, np.int32)
     neighbours = np.empty(2 * len(graph.bonds), np.int32)
     place, rank, waiting, earlier, following = (np.zeros(sites, np.int32) for _ in range(5))
-    queues = np.zeros((3, _QUEUES), np.int32)
+    queues = np.zeros((4, _QUEUES), np.int32)
     _place(*edges(graph), start, neighbours, place, rank, waiting, earlier, following, queues)
     return place
 
@@ -58,7 +59,7 @@ def _place(
     queues: Any,
 ) -> None:
     _list_neighbours(bonds, winding, start, neighbours)
-    _rank_by_search(start, neighbours, rank, following)
+    _rank_from_centre(bonds, winding, start, neighbours, rank, following)
     for site in range(len(rank)):
         for k in range(start[site], start[site + 1]):
             earlier[site] += rank[neighbours[k]] < rank[site]
@@ -69,12 +70,9 @@ def _place(
     blocks, placed = 0, 0
     while placed < len(rank):
         first, last, taken = -1, -1, 0
-        full_blocks = False
-        for queue in range(_QUEUES):
-            full_blocks |= queues[2, queue] >= WIDTH
+        _choose_wave(queues)
         for queue in range(_QUEUES - 1, -1, -1):
-            ready = queues[2, queue]
-            for _ in range(ready // WIDTH * WIDTH if full_blocks else min(ready, WIDTH - taken)):
+            for _ in range(queues[3, queue]):
                 site = _pop(queues, following, queue)
                 place[site] = blocks * WIDTH + taken
                 if taken == 0:
@@ -111,25 +109,65 @@ def _list_neighbours(bonds: Any, winding: Any, start: Any, neighbours: Any) -> N
 
 
 @stage
-def _rank_by_search(start: Any, neighbours: Any, rank: Any, order: Any) -> None:
+def _choose_wave(queues: Any) -> None:
+    """Whole blocks from each queue, or mixed blocks where the front would otherwise starve."""
+    ready, longest = 0, 0
+    for queue in range(_QUEUES):
+        ready += queues[2, queue]
+        if queues[2, queue] > queues[2, longest]:
+            longest = queue
+    wide = ready >= _WIDE_FRONT and queues[2, longest] >= WIDTH
+    for queue in range(_QUEUES):
+        queues[3, queue] = queues[2, queue] // WIDTH * WIDTH if wide else queues[2, queue]
+    spare = 0 if wide or ready < WIDTH else ready % WIDTH
+    for n in range(_QUEUES):
+        queue = (longest + n) % _QUEUES
+        kept = min(spare, queues[3, queue])
+        queues[3, queue] -= kept
+        spare -= kept
+
+
+@stage
+def _rank_from_centre(
+    bonds: Any, winding: Any, start: Any, neighbours: Any, rank: Any, order: Any
+) -> None:
+    """The centre is the site farthest from the seam. From there the front is widest."""
+    reached = 0
+    for bond in range(len(bonds)):
+        if on_seam(winding, bond):
+            for end in range(2):
+                reached = _reach(bonds[bond, end], rank, order, reached)
+    reached = _search(start, neighbours, rank, order, 0, reached)
+    centre = order[max(reached - 1, 0)]
+    for site in range(len(rank)):
+        rank[site] = 0
+    reached = _search(start, neighbours, rank, order, 0, _reach(centre, rank, order, 0))
+    for site in range(len(rank)):
+        visited, reached = reached, _reach(site, rank, order, reached)
+        reached = _search(start, neighbours, rank, order, visited, reached)
+
+
+@inlined
+def _search(start: Any, neighbours: Any, rank: Any, order: Any, visited: int, reached: int) -> int:
+    while visited < reached:
+        for k in range(start[order[visited]], start[order[visited] + 1]):
+            reached = _reach(neighbours[k], rank, order, reached)
+        visited += 1
+    return reached
+
+
+@inlined
+def _reach(site: int, rank: Any, order: Any, reached: int) -> int:
     """Ranks count from 1; 0 marks a site not yet reached."""
-    reached, visited = 0, 0
-    for origin in range(len(rank)):
-        if rank[origin] == 0:
-            order[reached], rank[origin] = origin, reached + 1
-            reached += 1
-        while visited < reached:
-            for k in range(start[order[visited]], start[order[visited] + 1]):
-                site = neighbours[k]
-                if rank[site] == 0:
-                    order[reached], rank[site] = site, reached + 1
-                    reached += 1
-            visited += 1
+    if rank[site]:
+        return reached
+    order[reached], rank[site] = site, reached + 1
+    return reached + 1
 
 
 @inlined
 def _push(queues: Any, following: Any, queue: int, site: int) -> None:
-    """The rows of `queues` hold each queue's head, tail and length."""
+    """The rows of `queues` hold each queue's head, tail, length, and share of the wave."""
     if queues[2, queue] == 0:
         queues[0, queue] = site
     else:

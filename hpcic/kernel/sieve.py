@@ -47,15 +47,26 @@ def _sift_equal(work: Work, x_lo: float, x_hi: float) -> None:
 
 @stage
 def _sift_unequal(layout: Layout, work: Work, lo: float, hi: float) -> None:
-    # 256 (1 - t) lies between 255 - coarse and 256 - coarse.
+    units, quantum = layout.fixed_coupling
     for row in range(len(work.below)):
-        rest = cast(load(work.coarse, WIDTH * row, WIDTH) ^ 255, np.float32)
-        coupling = load(layout.rough_coupling, WIDTH * row, WIDTH)
-        at_lo = _survival(coupling * (lo / 4))
-        at_hi = at_lo if hi == lo else _survival(coupling * (hi / 4))
-        below = rest > at_lo + 0.2
+        coarse = load(work.coarse, WIDTH * row, WIDTH)
+        below, near = _compare(coarse, load(units, WIDTH * row, WIDTH), quantum * lo, quantum * hi)
         put(work.below, row, to_bits(below))
-        put(work.near, row, to_bits(but_not(rest > at_hi - 1.01, below)))
+        put(work.near, row, to_bits(near))
+
+
+@inlined
+def _compare(coarse: Any, units: Any, lo: float, hi: float) -> Any:
+    """Masks `below` and `near`, from bounds on 256 (1 - t) and on 256 exp(-2 beta J).
+
+    J lies between `units` and `units + 1`. The tangent at lo bounds the exponential at hi.
+    """
+    lo, hi = min(lo, 1e9), min(hi, 2e9)
+    first_byte, coupling = cast(coarse, np.float32), cast(units, np.float32)
+    at_lo = _survival(coupling * (lo / 4))
+    below = first_byte < 254.8 - at_lo
+    tangent = (1 - 2 * hi) - coupling * (2 * (hi - lo))
+    return below, but_not(first_byte < 256.01 - at_lo * tangent, below)
 
 
 @inlined
@@ -84,29 +95,54 @@ def list_near(work: Work, among: Any, out: Any) -> int:
 def refine(layout: Layout, work: Work, key: np.uint64, step: int, listed: int) -> None:
     """Compute the exact beta_b of the listed slots."""
     put(work.slots, listed, lane_numbers(np.uint32, WIDTH) & 0)
-    words = work.coarse.view(np.uint32)
+    # Fetching the couplings in a loop of its own lets their cache misses overlap.
+    if len(layout.coupling) > 1:
+        for k in range(listed):
+            put(work.betas, k, get(layout.coupling, get(work.slots, k)))
     for k in range(0, listed, WIDTH):
         slots = load(work.slots, k, WIDTH)
-        coarse = cast(gather(words, slots >> 2) >> (slots << 3 & 24) & 255, np.uint64)
+        coarse = cast(_coarse_of(work, slots), np.uint64)
+        coupling = load(work.betas, k, WIDTH)
         if len(layout.coupling) == 1:
             coupling = cast(slots & 0, np.float64) + layout.coupling[0]
-        else:
-            coupling = gather(layout.coupling, slots)
         put(work.betas, k, bond_beta(key, step, cast(slots, np.uint64), coarse, coupling))
 
 
+@inlined
+def _coarse_of(work: Work, slots: Any) -> Any:
+    return gather(work.coarse.view(np.uint32), slots >> 2) >> (slots << 3 & 24) & 255
+
+
 @stage
-def settle(
-    layout: Layout, work: Work, key: np.uint64, step: int, among: Any, beta: float, last_slot: int
-) -> None:
-    """Set `below` exactly, among the given bonds, where (beta_b, slot) <= (beta, last_slot)."""
+def settle(layout: Layout, work: Work, key: np.uint64, step: int, beta: float) -> None:
+    """Set `below` exactly where beta_b < beta."""
     sift(layout, work, beta, beta)
-    listed = list_near(work, among, work.slots)
+    listed = list_near(work, layout.used, work.slots)
     refine(layout, work, key, step, listed)
     for k in range(listed):
-        slot, own = np.int64(get(work.slots, k)), get(work.betas, k)
-        taken = (own < beta) | ((own == beta) & (slot <= last_slot))
+        slot, taken = np.int64(get(work.slots, k)), get(work.betas, k) < beta
         put(work.below, slot >> 4, get(work.below, slot >> 4) | taken << (slot & 15))
+
+
+@stage
+def count_occupied(
+    layout: Layout, work: Work, key: np.uint64, step: int, near: int, beta: float, last_slot: int
+) -> int:
+    """The satisfied bonds with (beta_b, slot) <= (beta, last_slot), given a window around beta."""
+    units, quantum = layout.fixed_coupling
+    occupied, listed = count_both(work.satisfied, work.below), 0
+    for k in range(0, near, WIDTH):
+        valid = lane_numbers(np.uint32, WIDTH) + k < near
+        slots = where(valid, load(work.window, k, WIDTH), 0)
+        own_units = (slots & 0) + units[0] if len(units) == 1 else gather(units, slots)
+        sure, unsure = _compare(_coarse_of(work, slots), own_units, quantum * beta, quantum * beta)
+        compress(work.slots, listed, slots, unsure & valid)
+        occupied, listed = occupied + count(sure & valid), listed + count(unsure & valid)
+    refine(layout, work, key, step, listed)
+    for k in range(listed):
+        own = get(work.betas, k)
+        occupied += (own < beta) | ((own == beta) & (get(work.slots, k) <= last_slot))
+    return occupied
 
 
 @stage
@@ -119,12 +155,12 @@ def count_both(rows: Any, other_rows: Any) -> int:
 
 
 @stage
-def sum_both(values: Any, grid: float, rows: Any, other_rows: Any) -> float:
-    """The sum of the values, rounded to the grid, over the slots that both sets of bits hold."""
-    if len(values) == 1:
-        return ((values[0] + grid) - grid) * count_both(rows, other_rows)
-    sums = load(values, 0, WIDTH) * 0.0
+def sum_both(units: Any, rows: Any, other_rows: Any) -> int:
+    """Over the slots that both sets of bits hold. A single value stands for all slots."""
+    if len(units) == 1:
+        return units[0] * count_both(rows, other_rows)
+    sums = lane_numbers(np.uint64, WIDTH) & 0
     for row in range(len(rows)):
-        both = to_mask(get(rows, row)) & to_mask(get(other_rows, row))
-        sums = where(both, sums + ((load(values, WIDTH * row, WIDTH) + grid) - grid), sums)
-    return total(sums)
+        both = to_mask(np.uint16(get(rows, row) & get(other_rows, row)))
+        sums += cast(where(both, load(units, WIDTH * row, WIDTH), 0), np.uint64)
+    return np.int64(total(sums))

@@ -5,72 +5,76 @@ import numpy as np
 from hpcic.kernel.access import compress, gather, get, load, put
 from hpcic.kernel.bulk import cluster_of
 from hpcic.kernel.jit import stage
-from hpcic.kernel.lanes import WIDTH, count, lane_numbers, where
+from hpcic.kernel.lanes import WIDTH, cast, count, lane_numbers, view, where
 from hpcic.kernel.layout import Layout, Work
 from hpcic.kernel.sieve import list_near
 from hpcic.kernel.wrap import join
 
 
 @stage
-def list_candidates(layout: Layout, work: Work) -> int:
-    """List, by slot, the satisfied `near` bonds that join two bulk clusters or cross the seam."""
-    listed = list_near(work, work.satisfied, work.order)
-    inner = listed
-    while inner and get(work.order, inner - 1) >= layout.seam_start:
+def list_candidates(layout: Layout, work: Work) -> tuple[int, int]:
+    """List the satisfied `near` bonds in `window`, and those that may matter in `slots`.
+
+    These join two bulk clusters or cross the seam. Returns the lengths of both lists.
+    """
+    inner = listed = list_near(work, work.satisfied, work.window)
+    while inner and get(work.window, inner - 1) >= layout.seam_start:
         inner -= 1
+    # Two loops, because a long chain of gathers would keep their cache misses from overlapping.
     lane, kept = lane_numbers(np.uint32, WIDTH), 0
     for k in range(0, inner, WIDTH):
-        valid = lane + k < inner
-        slots = where(valid, load(work.order, k, WIDTH), 0)
+        slots = where(lane + k < inner, load(work.window, k, WIDTH), 0)
         owner = gather(layout.block_start, slots >> 4) + (slots & 15)
-        a = gather(work.parent, gather(work.site, owner) >> 1)
-        b = gather(work.parent, gather(work.site, gather(layout.neighbour, slots)) >> 1)
+        put(work.first, k, gather(work.site, owner) >> 1)
+        put(work.second, k, gather(layout.neighbour, slots))
+    for k in range(0, inner, WIDTH):
+        valid, slots = lane + k < inner, load(work.window, k, WIDTH)
+        a = gather(work.parent, load(work.first, k, WIDTH))
+        b = gather(work.parent, gather(work.site, load(work.second, k, WIDTH)) >> 1)
         joins = valid & (a != b)
         compress(work.slots, kept, slots, joins)
         compress(work.first, kept, a, joins)
         compress(work.second, kept, b, joins)
         kept += count(joins)
-    for slot in work.order[inner:listed]:
+    for slot in work.window[inner:listed]:
         put(work.slots, kept, slot)
         put(work.first, kept, cluster_of(work, get(layout.seam_owner, slot - layout.seam_start)))
         put(work.second, kept, cluster_of(work, get(layout.neighbour, slot)))
         kept += 1
-    return kept
+    return listed, kept
 
 
 @stage
 def sort_candidates(work: Work, listed: int, lo: float, hi: float) -> int:
     """Put the candidates with beta_b < hi in `order`, ties by slot, and return their number.
 
-    Those below lo come first, in any order. The rest go to as many buckets as there are
-    candidates, by their bits, which ascend with a positive float; insertion finishes the sort.
+    A counting sort into as many buckets as there are candidates leaves little for insertion to
+    do. Those below lo count as 0: a wrap among them only says that the window has missed.
     """
-    bits, buckets, order = work.betas.view(np.int64), work.buckets, work.order
-    least, most = np.int64(2**63 - 1), np.int64(0)
+    bucket_of, starts = work.bucket, work.starts
+    scale = listed / (hi - lo)
+    for k in range(0, listed + 3, WIDTH):
+        beta = load(work.betas, k, WIDTH)
+        put(work.betas, k, where(beta < lo, 0.0, beta))
+        share = where(beta < hi, where(beta < lo, 0.0, (beta - lo) * scale), listed + 1.0)
+        put(bucket_of, k, cast(view(share + 2.0**52, np.uint64), np.uint32))  # rounds
+        put(starts, k, lane_numbers(np.uint32, WIDTH) & 0)
     for k in range(listed):
-        if get(work.betas, k) < lo:
-            put(bits, k, 0)
-        least = min(least, get(bits, k) if get(bits, k) else least)
-        most = max(most, get(bits, k))
-    scale = listed / (max(most - least, 0) + 1.0)
-    for bucket in range(listed + 3):
-        put(buckets, bucket, 0)
-    inside = 0
-    for k in range(listed):
-        bucket = int(max(get(bits, k) - least, 0) * scale) + 2
-        put(buckets, bucket, get(buckets, bucket) + 1)
-        inside += get(work.betas, k) < hi
+        put(starts, get(bucket_of, k), get(starts, get(bucket_of, k)) + 1)
     before = 0
-    for bucket in range(2, listed + 3):
-        before += get(buckets, bucket)
-        put(buckets, bucket, before)
+    for bucket in range(listed + 2):
+        size = get(starts, bucket)
+        put(starts, bucket, before)
+        before += size
+    inside = np.int64(get(starts, listed + 1))
     for k in range(listed):
-        bucket = int(max(get(bits, k) - least, 0) * scale) + 1
-        put(order, get(buckets, bucket), k)
-        put(buckets, bucket, get(buckets, bucket) + 1)
-    for position in range(1, listed):
-        k, to = get(order, position), position
-        while to and get(bits, get(order, to - 1)) > get(bits, k):
+        position = get(starts, get(bucket_of, k))
+        put(work.order, position, k)
+        put(starts, get(bucket_of, k), position + 1)
+    betas, order = work.betas, work.order
+    for done in range(1, inside):
+        k, to = get(order, done), done
+        while to and get(betas, get(order, to - 1)) > get(betas, k):
             put(order, to, get(order, to - 1))
             to -= 1
         put(order, to, k)
@@ -83,7 +87,7 @@ def invade(layout: Layout, work: Work, listed: int, hooked: int) -> tuple[int, i
     for position in range(listed):
         k = get(work.order, position)
         seam = np.int64(get(work.slots, k)) - layout.seam_start
-        shift = get(layout.seam_shift, seam) if seam >= 0 else 0
+        shift = get(layout.seam_shift, max(seam, 0)) * (seam >= 0)
         loop, hooked = join(work, get(work.first, k), get(work.second, k), shift, hooked)
         if loop != 0:
             return np.int64(k), hooked

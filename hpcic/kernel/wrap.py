@@ -11,17 +11,23 @@ from hpcic.kernel.layout import Layout, Work
 
 
 @inlined
-def find(work: Work, label: Any) -> tuple[Any, int]:
-    """The root of a bulk cluster and the winding to it, halving the path on the way."""
+def find(work: Work, label: Any) -> tuple[int, int]:
+    """The root of a bulk cluster, and the winding to it.
+
+    A root links to itself with no winding, so links are followed three at a time without a test:
+    most paths are shorter, and a mispredicted branch costs more than the idle loads.
+    """
     link, offset = work.link, work.offset
     winding, node = 0, np.int64(label)
-    while get(link, node):
-        above = node - get(link, node)
-        top, hop = above - get(link, above), get(offset, node) + get(offset, above)
+    while True:
+        top, hop = node, 0
+        for _ in range(3):
+            top, hop = top - get(link, top), hop + get(offset, top)
         put(link, node, node - top)
         put(offset, node, hop)
         winding, node = winding + hop, top
-    return node, winding
+        if get(link, node) == 0:
+            return node, winding
 
 
 @inlined
@@ -30,13 +36,11 @@ def join(work: Work, a: Any, b: Any, shift: int, hooked: int) -> tuple[int, int]
     a, to_a = find(work, a)
     b, to_b = find(work, b)
     loop = shift + to_b - to_a
-    if a == b:
-        return loop, hooked
     # The smaller label stays the root, because its coin is the cluster's.
     put(work.link, max(a, b), abs(a - b))
-    put(work.offset, max(a, b), loop if a > b else -loop)
+    put(work.offset, max(a, b), loop * ((a > b) - (a < b)))
     put(work.hooked, hooked, max(a, b))
-    return 0, hooked + 1
+    return loop * (a == b), hooked + (a != b)
 
 
 @stage

@@ -1,0 +1,40 @@
+"""A number with its error."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Prints as 0.4407(4). `samples` are the jackknife's, for the quantities of one size."""
+
+    value: float
+    statistical: float
+    systematic: float = 0.0
+    samples: np.ndarray | None = field(default=None, repr=False, compare=False)
+
+    @property
+    def error(self) -> float:
+        """Both errors, added in quadrature."""
+        return math.hypot(self.statistical, self.systematic)
+
+    def __str__(self) -> str:
+        return with_error(self.value, self.error)
+
+
+def with_error(value: float, error: float) -> str:
+    """The error has two digits if it starts with 1 or 2, and else one."""
+    if not math.isfinite(error):
+        return f"{value:.5g}(?)"
+    if error <= 1e-13 * abs(value):
+        return f"{value:.8g}"
+    last = math.floor(math.log10(error / 2.95))
+    digits = round(error / 10**last)
+    if last <= 0 and max(abs(value), error) >= 1e-4:
+        return f"{value:.{-last}f}({digits})"
+    if last > 0 and abs(value) < 1e7:
+        return f"{round(value, -last):.0f}({digits * 10**last})"
+    exponent = math.floor(math.log10(max(abs(value), error)))
+    return f"{value / 10**exponent:.{max(exponent - last, 0)}f}({digits})e{exponent}"

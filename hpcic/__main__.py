@@ -1,0 +1,3 @@
+from hpcic.cli import main
+
+main()

@@ -1,0 +1,25 @@
+from typing import Annotated
+
+from typer import Option
+
+from hpcic.cli.options import Exponent, FitSizes, Json, ResultsFile
+from hpcic.errors import InputError
+
+
+def analyze(
+    file: ResultsFile,
+    as_json: Json = False,
+    as_csv: Annotated[bool, Option("--csv", help="Print CSV.")] = False,
+    as_latex: Annotated[bool, Option("--latex", help="Print a LaTeX tabular.")] = False,
+    sizes: Annotated[bool, Option("--sizes", help="CSV or LaTeX with a row a size.")] = False,
+    fit_sizes: FitSizes = None,
+    exponent: Exponent = 1.0,
+) -> None:
+    """Print critical points and exponents with their errors."""
+    import hpcic_analysis
+
+    forms = [form for form, on in {"json": as_json, "csv": as_csv, "latex": as_latex}.items() if on]
+    if len(forms) > 1:
+        raise InputError("give only one of --json, --csv and --latex")
+    analysis = hpcic_analysis.analyze(file, fit_sizes=fit_sizes, exponent=exponent)
+    print(analysis.table(*forms, sizes=sizes), end="")

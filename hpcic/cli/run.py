@@ -1,0 +1,103 @@
+import re
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Exit, Option
+
+from hpcic.cli.options import CampaignFile, Checkpoint, Io, Output, TimeLimit, default_output
+from hpcic.errors import InputError, RunError
+from hpcic.runner.launcher import announced_rank, is_launched
+from hpcic.runner.stop import format_duration
+
+STOPPED = 75
+
+
+def run(
+    campaign: CampaignFile,
+    output: Output = None,
+    ranks: Annotated[int, Option("-n", "--ranks", metavar="N", help="Start N local ranks.")] = 1,
+    time_limit: TimeLimit = None,
+    checkpoint: Checkpoint = "30s",
+    shard: Annotated[
+        str | None, Option(metavar="I/N", help="Run share I of N (from 1) into a shard.")
+    ] = None,
+    io: Io = "auto",
+    dry_run: Annotated[
+        bool, Option("--dry-run", help="Print tasks, time, memory and disk; run nothing.")
+    ] = False,
+    quiet: Annotated[bool, Option("-q", "--quiet", help="Show no progress.")] = False,
+) -> None:
+    """Run, resume or extend a campaign: alone, under mpirun, or under srun."""
+    from hpcic import api
+
+    output = default_output(campaign, output)
+    if dry_run:
+        _print_plan(campaign, output, ranks)
+        return
+    share = re.fullmatch(r"(\d+)/(\d+)", shard or "")
+    if shard and not share:
+        raise InputError(f"--shard: {shard!r} will not do; give I/N, such as 3/8")
+    options: dict[str, Any] = {"time_limit": time_limit, "checkpoint": checkpoint, "io": io}
+    options["shard"] = share and (int(share[1]), int(share[2]))
+    try:
+        outcome = api.run(campaign, output, ranks=ranks, quiet=quiet, **options)
+    except KeyboardInterrupt:
+        print("interrupted; the last checkpoints are kept", file=sys.stderr)
+        raise Exit(STOPPED) from None
+    speaks = not is_launched() or announced_rank() == 0
+    if outcome.stopped_by:
+        if speaks:
+            print(
+                f"stopped by {outcome.stopped_by} with {outcome.steps_done:,} of "
+                f"{outcome.steps_total:,} steps saved; run the same command again to resume",
+                file=sys.stderr,
+            )
+        raise Exit(STOPPED)
+    if speaks and not shard:
+        from hpcic_analysis import analyze
+
+        print(analyze(output), end="", flush=True)
+    _wait_for_rank_0()
+    if not outcome.complete:
+        causes = "".join(f"\n  {failure}" for failure in outcome.failures[:10])
+        raise RunError(
+            f"{len(outcome.unfinished)} task(s) failed, and the others are stored; "
+            f"the same command tries them again{causes}"
+        )
+
+
+def _wait_for_rank_0() -> None:
+    if is_launched():
+        from hpcic.runner.team import join_team
+
+        join_team().on_root(lambda: None)
+
+
+def _print_plan(campaign: Path, output: Path, ranks: int) -> None:
+    from hpcic import api
+    from hpcic.runner.machine import memory_limit
+    from hpcic_analysis.tables import aligned
+
+    plan = api.plan(campaign, output)
+    sizes = [[name, " ".join(map(str, found))] for name, found in plan.sizes.items()]
+    print(aligned([["model", "sizes"], *sizes]))
+    for line in plan.notes:
+        print(line)
+    wall = max(plan.core_seconds / max(ranks, 1), plan.longest_task_seconds)
+    useful = round(plan.core_seconds / (plan.longest_task_seconds or 1)) or 1
+    memory = f"up to {plan.memory_bytes / 1e6:,.0f} MB a rank"
+    if plan.memory_bytes > memory_limit():
+        memory += ", which is more than this machine has"
+    rows = [
+        ["tasks", f"{plan.tasks:,} ({plan.tasks_left:,} left), with {plan.steps_left:,} steps to do"],
+        ["time", f"about {format_duration(plan.core_seconds)} on one core"],
+        ["", f"about {format_duration(wall)} on {ranks} ranks"],
+        ["", f"the longest task takes {format_duration(plan.longest_task_seconds)}"],
+        ["ranks", f"up to {useful:,} can be kept busy"],
+        ["memory", memory],
+        ["disk", f"{plan.disk_bytes / 1e6:,.1f} MB in {output}"],
+    ]
+    if ranks <= 1:
+        del rows[2]
+    print(aligned(rows), end="")
