@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from hpcic.kernel.access import compress, gather, get, load, put
+from hpcic.kernel.access import compress, gather, get, load, prefetch, put
 from hpcic.kernel.jit import inlined, stage
 from hpcic.kernel.lanes import WIDTH, but_not, count, lane_numbers, ranks, to_bits, to_mask, where
 from hpcic.kernel.layout import Layout, Work
 
 _CHUNK = 1024  # blocks between merges, so that the pairs and their labels are still in cache
+_AHEAD = 1024  # items; the gathers keep the CPU from reading ahead by itself
 
 
 @stage
@@ -36,9 +37,11 @@ def grow_forest(layout: Layout, work: Work, start: int, stop: int, labels: int) 
     lane, pairs = lane_numbers(np.uint32, WIDTH), 0
     for block in range(start, min(stop, len(layout.live))):
         own = load(work.site, WIDTH * block, WIDTH)
+        prefetch(work.site, WIDTH * block + _AHEAD)
         attached = to_mask(np.uint16(0))
         for row in range(get(layout.first_row, block), get(layout.first_row, block + 1)):
             other = gather(work.site, load(layout.neighbour, WIDTH * row, WIDTH))
+            prefetch(layout.neighbour, WIDTH * row + _AHEAD)
             satisfied = ((other ^ own) & 1 == 0) & to_mask(get(layout.used, row))
             put(work.satisfied, row, to_bits(satisfied))
             occupied = satisfied & to_mask(get(work.below, row))
@@ -119,6 +122,7 @@ def flip(layout: Layout, work: Work, labels: int, watched: int) -> tuple[int, in
     for block in range(len(layout.live)):
         live = to_mask(get(layout.live, block))
         old = load(work.site, WIDTH * block, WIDTH)
+        prefetch(work.site, WIDTH * block + _AHEAD)
         new = where(live, gather(outcome, old >> 1), 0)
         put(work.site, WIDTH * block, new)
         up += count(old & 1 != 0)

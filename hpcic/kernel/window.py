@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hpcic.kernel.access import compress, gather, get, load, put
+from hpcic.kernel.access import compress, gather, get, load, prefetch, put
 from hpcic.kernel.bulk import cluster_of
 from hpcic.kernel.jit import stage
 from hpcic.kernel.lanes import WIDTH, cast, count, lane_numbers, view, where
@@ -20,17 +20,20 @@ def list_candidates(layout: Layout, work: Work) -> tuple[int, int]:
     inner = listed = list_near(work, work.satisfied, work.window)
     while inner and get(work.window, inner - 1) >= layout.seam_start:
         inner -= 1
-    # Two loops, because a long chain of gathers would keep their cache misses from overlapping.
+    # A loop for each link of the chain of gathers, so that their cache misses overlap.
     lane, kept = lane_numbers(np.uint32, WIDTH), 0
     for k in range(0, inner, WIDTH):
         slots = where(lane + k < inner, load(work.window, k, WIDTH), 0)
         owner = gather(layout.block_start, slots >> 4) + (slots & 15)
-        put(work.first, k, gather(work.site, owner) >> 1)
+        put(work.first, k, owner)
         put(work.second, k, gather(layout.neighbour, slots))
+    for k in range(0, inner, WIDTH):
+        put(work.first, k, gather(work.site, load(work.first, k, WIDTH)) >> 1)
+        put(work.second, k, gather(work.site, load(work.second, k, WIDTH)) >> 1)
     for k in range(0, inner, WIDTH):
         valid, slots = lane + k < inner, load(work.window, k, WIDTH)
         a = gather(work.parent, load(work.first, k, WIDTH))
-        b = gather(work.parent, gather(work.site, load(work.second, k, WIDTH)) >> 1)
+        b = gather(work.parent, load(work.second, k, WIDTH))
         joins = valid & (a != b)
         compress(work.slots, kept, slots, joins)
         compress(work.first, kept, a, joins)
@@ -85,6 +88,15 @@ def sort_candidates(work: Work, listed: int, lo: float, hi: float) -> int:
 def invade(layout: Layout, work: Work, listed: int, hooked: int) -> tuple[int, int]:
     """Join the sorted candidates until one wraps. Returns its entry, or -1, and `hooked`."""
     for position in range(listed):
+        # In this order the labels lie all over memory: fetch them in two steps, well ahead.
+        later = get(work.order, min(position + 24, listed - 1))
+        soon = get(work.order, min(position + 12, listed - 1))
+        prefetch(work.first, later)
+        prefetch(work.second, later)
+        prefetch(work.slots, later)
+        for label in (get(work.first, soon), get(work.second, soon)):
+            prefetch(work.link, label)
+            prefetch(work.offset, label)
         k = get(work.order, position)
         seam = np.int64(get(work.slots, k)) - layout.seam_start
         shift = get(layout.seam_shift, max(seam, 0)) * (seam >= 0)

@@ -30,7 +30,7 @@ def memory_limit() -> int:
 
 def graph_bytes(family: Family, bonds: int) -> int:
     """The peak while a graph is built and simulated; benchmarks/scaling.py measures it."""
-    return bonds * (80 if isinstance(family, Lattice) else 260)
+    return bonds * (64 if isinstance(family, Lattice) else 300)
 
 
 def check_graph_memory(family: Family, size: Size) -> None:
