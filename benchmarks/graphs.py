@@ -35,7 +35,11 @@ def rows() -> Iterator[tuple[object, ...]]:
     for name, graph in graphs():
         square = hpcic.build_graph("square", round((len(graph.bonds) / 2) ** 0.5))
         beta = float(Chain(Arena(graph), "ic", 1, None).advance(300)["beta_est"][100:].mean())
-        timers = {"square": step_timer(square), "ic": step_timer(graph), "sw": step_timer(graph, beta)}
+        timers = {
+            "square": step_timer(square),
+            "ic": step_timer(graph),
+            "sw": step_timer(graph, beta),
+        }
         plain, invaded, sweep = medians(timers, 7).values()
         yield name, f"{len(graph.bonds):,}", invaded, invaded / plain, sweep / invaded
 

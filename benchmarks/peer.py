@@ -21,7 +21,11 @@ def peer_timer(size: int) -> Timer:
 def rows() -> Iterator[tuple[object, ...]]:
     for size in (64, 256, 1024):
         graph = hpcic.build_graph("square", size)
-        timers = {"peer": peer_timer(size), "ic": step_timer(graph), "sw": step_timer(graph, 1 / T_C)}
+        timers = {
+            "peer": peer_timer(size),
+            "ic": step_timer(graph),
+            "sw": step_timer(graph, 1 / T_C),
+        }
         peer, invaded, sweep = medians(timers).values()
         yield size, peer, invaded, peer / invaded, sweep, peer / sweep
 

@@ -65,7 +65,9 @@ def run(
         read_campaign(campaign)
         fields = run_ranks(ranks, campaign, _output(output), asdict(options), stop)
         outcome = msgspec.convert(fields, Outcome, dec_hook=lambda kind, text: kind(text))
-        return replace(outcome, stopped_by=outcome.stopped_by and (stop.reason or outcome.stopped_by))
+        return replace(
+            outcome, stopped_by=outcome.stopped_by and (stop.reason or outcome.stopped_by)
+        )
 
 
 def plan(campaign: Source, output: PathLike | None = None) -> Plan:

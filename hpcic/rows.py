@@ -1,4 +1,4 @@
-"""What each algorithm records at each step and checkpoint; docs/file-format.md defines the fields."""
+"""What a chain records at each step and checkpoint; docs/file-format.md defines the fields."""
 
 from typing import Any
 

@@ -38,12 +38,13 @@ def tasks_by_size(model: Model) -> list[list[Task]]:
 
 
 def _model(model: Model, fit_sizes: int | None, exponent: float) -> ModelResult:
-    sizes, doubted = [], {}
+    sizes = []
+    doubted: dict[str, list[str]] = {}
     for tasks in tasks_by_size(model):
         size, doubts = _size(model, tasks)
         sizes.append(size)
         for doubt in doubts:
-            doubted[doubt] = [*doubted.get(doubt, []), str(size.L)]
+            doubted.setdefault(doubt, []).append(str(size.L))
     usable, cure = _usable(model, sizes)
     found = _conclude(model, usable, cure, fit_sizes, exponent)
     progress = progress_of(model.name, model.tasks)

@@ -73,7 +73,7 @@ def extrapolate(sizes: Sequence[SizeResult], count: int | None, into: Conclusion
     value = line.coefficients[0]
     last = roots[-1] if line.dof else roots[0]  # two sizes cannot show a misfit
     systematic = max(abs(value - last), line.misfit[0])
-    into.estimates["beta_c"] = Estimate(*map(float, (value, line.errors[0], systematic)))
+    into.estimates["beta_c"] = Estimate(float(value), float(line.errors[0]), float(systematic))
     into.fits["beta_c"] = line.line(sizes)
     if line.is_poor:
         into.warnings.append(poor_fit_warning("beta_c", line))

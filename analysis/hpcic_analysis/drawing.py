@@ -15,16 +15,18 @@ def draw_graph(segments: np.ndarray, title: str, inches: tuple[float, float]) ->
     axes = figure.add_subplot()
     ends, couplings = segments[:, :4].reshape(-1, 2, 2), segments[:, 4]
     width = float(np.clip(6 * inches[1] / len(segments) ** 0.5, 0.1, 2.5))
-    bonds = LineCollection(list(ends), linewidths=width, capstyle="round", colors="#27496d")
+    bonds = LineCollection(list(ends), linewidths=width, capstyle="round")
     if couplings.min() < couplings.max():
         bonds.set_array(couplings)
         bonds.set_cmap(_COLOURS)
         bonds.set_norm(LogNorm() if couplings.max() > 100 * couplings.min() else Normalize())
-        bonds.set_edgecolor(None)
         figure.colorbar(bonds, ax=axes, label="coupling $J$", shrink=0.8)
+    else:
+        bonds.set_color("#27496d")
     axes.add_collection(bonds)
     if len(segments) <= 5000:
-        axes.scatter(*ends.reshape(-1, 2).T, s=(2 * width) ** 2, c="#222", lw=0, zorder=3)
+        x, y = ends.reshape(-1, 2).T
+        axes.scatter(x, y, s=(2 * width) ** 2, c="#222", lw=0, zorder=3)
     axes.set_aspect("equal")
     axes.margins(0.02)
     axes.autoscale_view()

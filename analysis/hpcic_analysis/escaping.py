@@ -28,8 +28,10 @@ def for_latex(text: str) -> str:
     """Needs no package. Letters that plain LaTeX cannot set are spelt as their code points."""
     parts = []
     for character in unicodedata.normalize("NFC", text):
-        base, *marks = unicodedata.normalize("NFD", character)
-        greek = re.fullmatch(r"GREEK SMALL LETTER (?!OMICRON)(\w+)", unicodedata.name(character, ""))
+        base, *marks = list(unicodedata.normalize("NFD", character))
+        greek = re.fullmatch(
+            r"GREEK SMALL LETTER (?!OMICRON)(\w+)", unicodedata.name(character, "")
+        )
         if character.isascii() or character in _LATEX:
             parts.append(_LATEX.get(character, character))
         elif base.isascii() and base.isalpha() and len(marks) == 1 and marks[0] in _ACCENTS:

@@ -34,11 +34,11 @@ CAPTIONS = {
     "sizes.",
     "roots": "The root at each size, and their combination.",
     "crossings": "R = P(rank 2) \u2212 2 P(rank 0), reweighted as far as the data support.",
-    "y_h": "Growth with size, beside Onsager's slope; below, the slopes between neighbouring sizes.",
+    "y_h": "Growth with size, beside Onsager's slope; below, the slopes from size to size.",
     "y_t": "Steepness of the crossing, beside Onsager's slope; below, the local slopes.",
     "distribution": "Distribution of the invaded estimate over the kept steps.",
-    "equilibration": "Energy from the aligned start on, in bins that grow with the step. The shaded "
-    "steps are discarded.",
+    "equilibration": "Energy from the aligned start on, in bins that grow with the step. "
+    "The shaded steps are discarded.",
     "autocorrelation": "Autocorrelation of the kept steps at the largest size.",
 }
 
@@ -84,7 +84,9 @@ class Figures:
     def _axes(self, x: str, y: str, lower: str = "") -> tuple[Figure, Any]:
         figure = Figure(figsize=_INCHES, layout="constrained")
         ratios = [3, 2] if lower else [1]
-        panels = figure.subplots(len(ratios), sharex=True, height_ratios=ratios, squeeze=False)[:, 0]
+        panels = figure.subplots(len(ratios), sharex=True, height_ratios=ratios, squeeze=False)[
+            :, 0
+        ]
         panels[0].set_title(self._title, parse_math=False, fontsize=10)
         panels[-1].set(xlabel=x, ylabel=lower)
         panels[0].set_ylabel(y)

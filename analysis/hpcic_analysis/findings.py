@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from hpcic_analysis.estimate import Estimate
 from hpcic_analysis.results import by_name
@@ -68,7 +69,7 @@ class ModelResult:
     complete: bool
     sizes: tuple[SizeResult, ...]
     known: Known | None  # beta_c, for comparison only
-    harris_luck: dict[str, float | str] | None
+    harris_luck: dict[str, Any] | None
     beta_c: Estimate | None = None
     y_h: Estimate | None = None
     y_t: Estimate | None = None
@@ -82,7 +83,8 @@ class ModelResult:
     def T_c(self) -> Estimate | None:
         if (beta := self.beta_c) is None:
             return None
-        return Estimate(1 / beta.value, *(e / beta.value**2 for e in (beta.statistical, beta.systematic)))
+        square = beta.value**2
+        return Estimate(1 / beta.value, beta.statistical / square, beta.systematic / square)
 
     @property
     def deviation(self) -> float | None:

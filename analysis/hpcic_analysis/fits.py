@@ -117,7 +117,7 @@ class PowerLaw:
         shift[-n:] -= line.weights[1]
         drift, drift_error = shift @ y, math.sqrt(shift**2 @ dy**2)
         systematic = max(math.hypot(drift, drift_error), line.misfit[1])
-        found = Estimate(*map(float, (line.coefficients[1], line.errors[1], systematic)))
+        found = Estimate(float(line.coefficients[1]), float(line.errors[1]), float(systematic))
         into.estimates[self.exponent] = found
         if line.is_poor:
             into.warnings.append(poor_fit_warning(self.exponent, line))

@@ -14,7 +14,9 @@ def writing(path: Path) -> Iterator[None]:
         if path.is_file():
             with open(path, "rb") as file:
                 if file.read(4) == b"\x89HDF":
-                    raise ResultsError(f"{path}: is an HDF5 file and is kept; choose another output")
+                    raise ResultsError(
+                        f"{path}: is an HDF5 file and is kept; choose another output"
+                    )
         yield
     except OSError as error:
         raise ResultsError(

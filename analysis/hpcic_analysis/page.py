@@ -63,7 +63,9 @@ def report(
                 "remarks": tables.remarks(result),
                 "figures": _draw(results, analysis, number, folder, figure_format),
             }
-            for number, (model, result) in enumerate(zip(results.models, analysis.models, strict=True))
+            for number, (model, result) in enumerate(
+                zip(results.models, analysis.models, strict=True)
+            )
         ]
     loader = jinja2.PackageLoader("hpcic_analysis", "")
     environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True)

@@ -16,7 +16,7 @@ NEWEST_FORMAT = 1
 
 
 class _Padded(io.FileIO):
-    """Pretends to go on for ever, so that HDF5 opens a truncated file and checksums can say more."""
+    """Never ends, so that HDF5 opens a truncated file for the checksums to judge."""
 
     at_end = False
 
@@ -39,7 +39,9 @@ class Source:
         try:
             raw = _Padded(path)
         except OSError as error:
-            raise ResultsError(f"{path}: cannot be read ({error.strerror}); check the path") from None
+            raise ResultsError(
+                f"{path}: cannot be read ({error.strerror}); check the path"
+            ) from None
         foreign = ResultsError(f"{path}: is not an hpcic results file; name one from `hpcic run`")
         with raw:
             self._stat = os.fstat(raw.fileno())
@@ -75,7 +77,9 @@ class Source:
         self.marks = pairs[np.arange(len(pairs)), pairs["steps"].argmax(axis=1)]
         self.failures = file["failures"][:]
         self._series = {n: (d.id.get_offset(), d.dtype) for n, d in file["series"].items()}
-        stored = [(data.id.get_offset(), data) for data in (file["states"], *file["series"].values())]
+        stored = [
+            (data.id.get_offset(), data) for data in (file["states"], *file["series"].values())
+        ]
         self.is_truncated = any(at and at + data.nbytes > self._stat.st_size for at, data in stored)
 
     def rows(self, position: int, algorithm: str) -> np.ndarray | None:
@@ -95,7 +99,7 @@ class Source:
                 else:
                     rows = np.zeros(steps, dtype)
                     raw.seek(offset + first * dtype.itemsize)
-                    raw.readinto(rows.view(np.uint8))
+                    raw.readinto(rows.view(np.uint8).data)
         except FileNotFoundError:
             raise replaced from None
         except OSError:

@@ -127,4 +127,6 @@ def _own_cell(name: str, cell: Graph, is_dual: bool) -> Geometry:
 def _refuse_unused(keys: Mapping[str, Any], used: Collection[str], what: str) -> None:
     for key in keys:
         if key in OWN and key not in ("name", "graph", "file", "dual", *used):
-            raise InputError(f"{key}: is not used by {what}; remove it (it takes {', '.join(used)})")
+            raise InputError(
+                f"{key}: is not used by {what}; remove it (it takes {', '.join(used)})"
+            )

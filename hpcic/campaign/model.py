@@ -12,7 +12,13 @@ from hpcic.errors import InputError
 from hpcic.graphs.family import Family, Size
 from hpcic.graphs.graph import MAX_BONDS
 
-DEFAULTS = {"seeds": (1,), "bunches": 10, "steps": 5000, "discard": 1, "algorithm": "ic"}
+DEFAULTS: dict[str, Any] = {
+    "seeds": (1,),
+    "bunches": 10,
+    "steps": 5000,
+    "discard": 1,
+    "algorithm": "ic",
+}
 MIN_TUNING_STEPS = 32  # one for each stage of the tuning
 
 

@@ -12,7 +12,8 @@ _MOST_DRAWN = 300_000  # bonds
 
 def graph(
     name: Annotated[
-        str | None, Argument(metavar="[NAME]", help="A graph's name, a cell's file, or dual-EITHER.")
+        str | None,
+        Argument(metavar="[NAME]", help="A graph's name, a cell's file, or dual-EITHER."),
     ] = None,
     size: Size = None,
     output: Annotated[
@@ -42,29 +43,34 @@ def _describe(keys: dict[str, Any]) -> str:
 
     family = geometry(keys, Path()).family
     if isinstance(family, Lattice):
-        return f"any L; a cell has {len(family.unit.positions)} site(s), {len(family.unit.bonds)} bonds"
+        cell = family.nearest(1)
+        return f"any L; a cell has {cell.sites} site(s), {cell.bonds} bonds"
     if family.kind == "approximant":
         return "L = " + " ".join(str(size.L) for size in sizes_up_to(family, 2_500_000)) + " ..."
     return f"L = any multiple of {family.nearest(1).L}"
 
 
 def _list_graphs() -> None:
-    from hpcic.graphs.names import NAMES, SYNONYMS
     from hpcic_analysis.tables import aligned
+
+    from hpcic.graphs.names import NAMES, SYNONYMS
 
     rows = [["graph", "sizes", "also called"]]
     for name in NAMES[:-1]:
         rows.append([name, _describe({"graph": name}), ", ".join(SYNONYMS.get(name, ())[:3])])
-    rows += [[f"labyrinth, k = {k}", _describe({"graph": "labyrinth", "k": k}), ""] for k in range(1, 6)]
+    rows += [
+        [f"labyrinth, k = {k}", _describe({"graph": "labyrinth", "k": k}), ""] for k in range(1, 6)
+    ]
     print(aligned(rows), end="")
     print("dual-NAME is the dual of any of them. A size moves to the nearest that exists.")
 
 
 def _write(keys: dict[str, Any], size: int | None, output: Path | None, seed: int) -> None:
+    from hpcic_analysis.output import writing
+
     from hpcic import api
     from hpcic.campaign.geometry import geometry
     from hpcic.graphs.files import write_npz
-    from hpcic_analysis.output import writing
 
     suffix = output.suffix.lower() if output else ".npz"
     if suffix not in (".npz", ".png", ".svg", ".pdf"):
@@ -77,7 +83,9 @@ def _write(keys: dict[str, Any], size: int | None, output: Path | None, seed: in
         sites = 1 if is_cell and suffix == ".npz" else 200
         size = next(n for n in range(1, 100) if shape.family.nearest(n).sites >= sites)
     if suffix != ".npz" and shape.family.nearest(min(max(size, 1), 20_000)).bonds > _MOST_DRAWN:
-        raise InputError(f"-L: a picture takes at most {_MOST_DRAWN:,} bonds; choose a smaller size")
+        raise InputError(
+            f"-L: a picture takes at most {_MOST_DRAWN:,} bonds; choose a smaller size"
+        )
     built = api.build_graph(keys, size, seed=seed)
     title = f"{shape.name}, L = {shape.family.nearest(size).L}"
     counts = f"{title}: {len(built.positions):,} sites, {len(built.bonds):,} bonds"
@@ -88,8 +96,9 @@ def _write(keys: dict[str, Any], size: int | None, output: Path | None, seed: in
         if suffix == ".npz":
             write_npz(built, output)
         else:
-            from hpcic.runner.reference import segments
             from hpcic_analysis.drawing import draw_graph
+
+            from hpcic.runner.reference import segments
 
             figure = draw_graph(segments(built), title, (7, 7))
             figure.savefig(output, format=suffix[1:], dpi=130, bbox_inches="tight")

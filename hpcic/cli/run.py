@@ -75,9 +75,10 @@ def _wait_for_rank_0() -> None:
 
 
 def _print_plan(campaign: Path, output: Path, ranks: int) -> None:
+    from hpcic_analysis.tables import aligned
+
     from hpcic import api
     from hpcic.runner.machine import memory_limit
-    from hpcic_analysis.tables import aligned
 
     plan = api.plan(campaign, output)
     sizes = [[name, " ".join(map(str, found))] for name, found in plan.sizes.items()]
@@ -90,7 +91,10 @@ def _print_plan(campaign: Path, output: Path, ranks: int) -> None:
     if plan.memory_bytes > memory_limit():
         memory += ", which is more than this machine has"
     rows = [
-        ["tasks", f"{plan.tasks:,} ({plan.tasks_left:,} left), with {plan.steps_left:,} steps to do"],
+        [
+            "tasks",
+            f"{plan.tasks:,} ({plan.tasks_left:,} left), with {plan.steps_left:,} steps to do",
+        ],
         ["time", f"about {format_duration(plan.core_seconds)} on one core"],
         ["", f"about {format_duration(wall)} on {ranks} ranks"],
         ["", f"the longest task takes {format_duration(plan.longest_task_seconds)}"],

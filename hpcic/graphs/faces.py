@@ -108,5 +108,5 @@ def dual(graph: Graph) -> Graph:
     winding = faces.cell[0::2] + graph.winding - faces.cell[1::2]
     if ((bonds[:, 0] == bonds[:, 1]) & ~winding.any(axis=1)).any():
         raise InputError("the graph has a dangling bond, which has no dual bond; remove it")
-    centres /= np.bincount(faces.face)[:, None]
-    return Graph(centres, graph.periods, bonds, winding, graph.couplings)
+    positions = centres / np.bincount(faces.face)[:, None]
+    return Graph(positions, graph.periods, bonds, winding, graph.couplings)

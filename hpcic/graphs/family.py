@@ -76,7 +76,7 @@ def closest(ascending: Iterable[tuple[Size, Any]], size: int) -> tuple[Size, Any
     """From an endless list of sizes, each with how to build it. The smaller wins a tie."""
     items = iter(ascending)
     below = above = next(items)
-    while above[0].L < size:
+    while size > above[0].L:
         below, above = above, next(items)
     return below if size - below[0].L <= above[0].L - size else above
 
@@ -85,6 +85,6 @@ def sizes_up_to(family: Family, sites: int) -> Iterator[Size]:
     """The sizes of an approximant family, ascending."""
     last, asked = 0, 1
     while (found := family.nearest(asked)).sites <= sites:
-        if found.L > last:
+        if last < found.L:
             yield found
         last, asked = found.L, asked + 1 + asked // 8

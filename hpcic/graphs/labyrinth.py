@@ -130,5 +130,7 @@ def harris_luck(k: int | None) -> HarrisLuck:
     if k < 1:
         raise InputError("k: must be 1 or more")
     omega = math.log(k) / (2 * math.log(1 + math.sqrt(1 + k)))
-    verdict = "marginal" if math.isclose(omega, 0.5) else "relevant" if omega > 0.5 else "irrelevant"
+    verdict = (
+        "marginal" if math.isclose(omega, 0.5) else "relevant" if omega > 0.5 else "irrelevant"
+    )
     return HarrisLuck(omega, verdict)

@@ -101,7 +101,7 @@ def mass_moments(work: Work, labels: int) -> tuple[int, float, float]:
     """The largest mass and the sums of squares and fourth powers. Clears `masses`."""
     largest, squares, small, large = 0, 0, 0, 0.0
     for label in range(labels):
-        mass = np.int64(get(work.masses, label))
+        mass: Any = np.int64(get(work.masses, label))
         put(work.masses, label, 0)
         largest, squares = max(largest, mass), squares + mass * mass
         if mass < LARGE:

@@ -17,7 +17,8 @@ from hpcic.kernel.stream import COARSE, COIN, bond_beta, byte
 def invaded_step(torus: Any, spins: Any, key: np.uint64, step: int, row: Any) -> None:
     """Occupy satisfied bonds in ascending beta_b until one closes a loop that winds.
 
-    `torus` is (bonds, winding, couplings, slot, place, couplings in fixed point); spins are +1 and -1.
+    `torus` is (bonds, winding, couplings, slot, place, couplings in fixed point).
+    Spins are +1 and -1.
     """
     bonds, winding = torus[:2]
     satisfied, betas = _satisfied_in_order(torus, spins, key, step)
@@ -76,7 +77,7 @@ def _satisfied_in_order(torus: Any, spins: Any, key: np.uint64, step: int) -> An
 
 
 @numba.njit
-def _find(parent: Any, offset: Any, site: int) -> tuple[int, int, int]:
+def _find(parent: Any, offset: Any, site: int) -> tuple[np.int64, int, int]:
     """A site's root, and the winding of the path there."""
     root, x, y = np.int64(site), 0, 0
     while parent[root] != root:

@@ -155,7 +155,7 @@ def count_both(rows: Any, other_rows: Any) -> int:
 
 
 @stage
-def sum_both(units: Any, rows: Any, other_rows: Any) -> int:
+def sum_both(units: Any, rows: Any, other_rows: Any) -> Any:
     """Over the slots that both sets of bits hold. A single value stands for all slots."""
     if len(units) == 1:
         return units[0] * count_both(rows, other_rows)

@@ -1,5 +1,7 @@
 """Invading, in ascending beta_b, the few bonds whose order matters."""
 
+from typing import Any
+
 import numpy as np
 
 from hpcic.kernel.access import compress, gather, get, load, prefetch, put
@@ -48,7 +50,7 @@ def list_candidates(layout: Layout, work: Work) -> tuple[int, int]:
 
 
 @stage
-def sort_candidates(work: Work, listed: int, lo: float, hi: float) -> int:
+def sort_candidates(work: Work, listed: int, lo: float, hi: float) -> np.int64:
     """Put the candidates with beta_b < hi in `order`, ties by slot, and return their number.
 
     A counting sort into as many buckets as there are candidates leaves little for insertion to
@@ -85,7 +87,7 @@ def sort_candidates(work: Work, listed: int, lo: float, hi: float) -> int:
 
 
 @stage
-def invade(layout: Layout, work: Work, listed: int, hooked: int) -> tuple[int, int]:
+def invade(layout: Layout, work: Work, listed: int, hooked: int) -> tuple[Any, int]:
     """Join the sorted candidates until one wraps. Returns its entry, or -1, and `hooked`."""
     for position in range(listed):
         # In this order the labels lie all over memory: fetch them in two steps, well ahead.

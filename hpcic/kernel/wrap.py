@@ -11,7 +11,7 @@ from hpcic.kernel.layout import Layout, Work
 
 
 @inlined
-def find(work: Work, label: Any) -> tuple[int, int]:
+def find(work: Work, label: Any) -> tuple[np.int64, int]:
     """The root of a bulk cluster, and the winding to it.
 
     A root links to itself with no winding, so links are followed three at a time without a test:

@@ -24,7 +24,9 @@ def model_for(keys: Mapping[str, Any]) -> Model:
     return replace(model, sizes=sizes or (family.nearest(32),))
 
 
-def solve_models(models: Sequence[Model], size: int | None, seed: int | None) -> list[dict[str, Any]]:
+def solve_models(
+    models: Sequence[Model], size: int | None, seed: int | None
+) -> list[dict[str, Any]]:
     """`size` and `seed` replace the models' own. Whatever is too large is refused first."""
     if size is not None:
         asked = checked({"sizes": size})["sizes"][0]
@@ -40,7 +42,8 @@ def solve_models(models: Sequence[Model], size: int | None, seed: int | None) ->
 
 
 def _solve(model: Model) -> list[dict[str, Any]]:
-    family, rows = model.geometry.family, []
+    family = model.geometry.family
+    rows: list[dict[str, Any]] = []
 
     def solve(size: Size, seed: int) -> float:
         with located(f"model {model.name!r}, L = {size.L}"):

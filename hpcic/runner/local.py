@@ -33,7 +33,9 @@ def find_mpiexec() -> str | None:
     return shutil.which("mpiexec", path=path)
 
 
-def run_ranks(ranks: int, source: object, output: Path, options: dict[str, Any], stop: Stop) -> dict[str, Any]:
+def run_ranks(
+    ranks: int, source: object, output: Path, options: dict[str, Any], stop: Stop
+) -> dict[str, Any]:
     """Returns the fields of the outcome."""
     from hpcic.campaign.reading import as_toml
 

@@ -37,7 +37,7 @@ def check_graph_memory(family: Family, size: Size) -> None:
     need, limit = graph_bytes(family, size.bonds), memory_limit()
     if need > limit:
         raise InputError(
-            f"L = {size.L} needs {need / 1e9:.1f} GB of memory, and there are {limit / 1e9:.1f} GB; "
+            f"L = {size.L} needs {need / 1e9:.1f} GB of memory, of {limit / 1e9:.1f} GB; "
             "choose a smaller size"
         )
 

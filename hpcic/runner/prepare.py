@@ -98,8 +98,12 @@ class Preparation:
         self, path: Path, manifest: Manifest, tasks: dict[TaskId, Extent], may_keep: bool
     ) -> Stored:
         old = next((source for source in self.sources if source.path == path), None)
-        if old and may_keep and _is_sound(old) and old.tasks == tasks and (
-            manifest.shard or old.manifest == manifest
+        if (
+            old
+            and may_keep
+            and _is_sound(old)
+            and old.tasks == tasks
+            and (manifest.shard or old.manifest == manifest)
         ):
             draft_of(path).unlink(missing_ok=True)
             return old

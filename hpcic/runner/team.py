@@ -37,8 +37,9 @@ class Team:
         if self.communicator:
             self._meet()
             results = self.communicator.gather(results[0]) or []
-        self.on_root(lambda: all([_unwrap(result) is None for result in results]))
-        return results
+        errors = [result for result in results if isinstance(result, InputError | RunError)]
+        self.on_root(lambda: errors[0] if errors else None)
+        return [_unwrap(result) for result in results]
 
     def hand_out(self, parts: list[T]) -> T:
         """Rank 0's list, one item to each rank."""

@@ -81,7 +81,9 @@ def _agree(one: Copy, other: Copy) -> bool:
 def check_room(path: Path, size: int) -> None:
     cure = "use fewer steps, seeds or sizes"
     if size > MAX_FILE_BYTES:
-        raise InputError(f"{path}: would take {size / 1e12:,.1f} TB, over the limit of 4 TB; {cure}")
+        raise InputError(
+            f"{path}: would take {size / 1e12:,.1f} TB, over the limit of 4 TB; {cure}"
+        )
     if not path.parent.is_dir():
         raise InputError(f"{path}: its folder does not exist; create it or choose another output")
     free = shutil.disk_usage(path.parent).free

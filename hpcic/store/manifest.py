@@ -86,7 +86,9 @@ def combine(older: Manifest, newer: Manifest, cure: str) -> Manifest:
     campaigns = list(older.campaigns)
     for record in newer.campaigns:
         is_repeat = campaigns and campaigns[-1].text == record.text
-        if record not in campaigns and not (is_repeat and campaigns[-1].software == record.software):
+        if record not in campaigns and not (
+            is_repeat and campaigns[-1].software == record.software
+        ):
             campaigns.append(record)
     return Manifest(newer.generator, models + list(earlier.values()), campaigns, newer.shard)
 

@@ -89,9 +89,7 @@ class Stored:
     def tasks(self) -> dict[TaskId, Extent]:
         """In the order of the table."""
         names = [model.name for model in self.manifest.models]
-        return {
-            TaskId(names[row[0]], *row[1:4]): Extent(*row[4:7]) for row in self.table.tolist()
-        }
+        return {TaskId(names[row[0]], *row[1:4]): Extent(*row[4:7]) for row in self.table.tolist()}
 
     @cached_property
     def checkpoints(self) -> tuple[np.ndarray, list[int]]:

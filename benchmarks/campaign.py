@@ -1,0 +1,118 @@
+"""Whole runs: start-up, overheads, two ranks against one, and very many tasks."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tomli_w
+from common import HPCIC, command, medians, seconds, table
+from hpcic_analysis import status
+
+from hpcic.runner.dispatch import Client, Dispatcher
+from hpcic.runner.jobs import JOB, Queue
+from hpcic.runner.local import find_mpiexec
+from hpcic.runner.stop import Stop
+from hpcic.runner.team import join_team
+
+PAPERS_SIZES = [16, 24, 32, 48, 64, 80, 96, 128, 160, 192, 224, 256, 288]
+MANY = {"sizes": [4, 5, 6, 7], "seeds": "1-25000", "bunches": 2, "steps": 10}
+
+
+def line(keys: dict[str, Any]) -> list[str]:
+    Path("c.toml").write_text(tomli_w.dumps(keys | {"model": [{"graph": "square"}]}))
+    Path("c.h5").unlink(missing_ok=True)
+    return [*HPCIC, "run", "c.toml"]
+
+
+def run(keys: dict[str, Any], *options: str, ranks: int = 1) -> float:
+    words = [*([find_mpiexec(), "-n", ranks] if ranks > 1 else []), *line(keys), *options]
+    return seconds(lambda: command(*words))
+
+
+def outside_kernel(keys: dict[str, Any], *options: str) -> float:
+    """The share of the tasks' time that went to building, writing and checkpoints."""
+    run(keys, *options)
+    found = status("c.h5")
+    return 1 - found.kernel_seconds / found.core_seconds
+
+
+def peak_megabytes(steps: int) -> float:
+    """Of a worker; with --shard, no analysis follows in the same process."""
+    process = subprocess.Popen([*line({"sizes": [8], "steps": steps}), "--shard", "1/1", "-q"])
+    peak = 0.0
+    while process.poll() is None:
+        for text in Path(f"/proc/{process.pid}/status").read_text().splitlines():
+            peak = int(text.split()[1]) / 1e3 if text.startswith("VmHWM") else peak
+        time.sleep(0.02)
+    command("rm", "-r", "c.h5.shards")
+    return peak
+
+
+def hand_out_idle_tasks() -> None:
+    """One of several ranks. Each task is a message of its own, and takes no time."""
+    team, jobs = join_team(), np.zeros(50_000, JOB)
+    jobs["cost"] = 1
+    team.on_root(lambda: None)
+    start = time.perf_counter()
+    if team.rank == 0:
+        with Dispatcher(team, [Queue(jobs, team.size)] * team.size, Stop(), lambda done: None):
+            pass
+        print(len(jobs) / (time.perf_counter() - start))
+    else:
+        with Client(team, Stop()) as client:
+            while len(client.take()):
+                pass
+
+
+def rows() -> Iterator[tuple[str, str]]:
+    tiny = {"sizes": [8], "steps": 10}
+    run(tiny)
+    timers = {"help": lambda: seconds(lambda: command(*HPCIC, "--help")), "run": lambda: run(tiny)}
+    found = medians(timers)
+    yield "`hpcic --help`", f"{found['help']:.2f} s"
+    yield "a whole tiny run, with the kernel cached", f"{found['run']:.2f} s"
+
+    wall = run({"sizes": PAPERS_SIZES})
+    share = status("c.h5").kernel_seconds / wall
+    yield "the paper's protocol on the square lattice", f"{wall:.0f} s, {share:.1%} in the kernel"
+    balanced = {"sizes": [128], "seeds": "1-16"}
+    found = medians({n: lambda n=n: run(balanced, ranks=n) for n in (1, 2)}, 3)
+    yield "two ranks against one, 16 equal tasks", f"{found[1] / found[2]:.2f} times as fast"
+    for size, steps in ((16, 500_000), (2048, 100)):
+        share = outside_kernel({"sizes": [size], "steps": steps})
+        yield f"building, writing and checkpoints at L = {size}", f"{share:.1%} of the task's time"
+    short, long = peak_megabytes(50_000), peak_megabytes(1_000_000)
+    yield "a worker's peak memory at 0.5 and 10 million steps", f"{short:.0f} and {long:.0f} MB"
+
+    yield "100,000 tasks: `--dry-run`", f"{run(MANY, '--dry-run'):.1f} s"
+    words = (
+        find_mpiexec(),
+        "-n",
+        2,
+        sys.executable,
+        "-c",
+        "import hpcic; hpcic.run('c.toml', 'c.h5')",
+    )
+    yield "100,000 tasks: all run on two ranks", f"{seconds(lambda: command(*words)):.0f} s"
+    yield "100,000 tasks: `status`", f"{seconds(lambda: command(*HPCIC, 'status', 'c.h5')):.1f} s"
+    rate = float(command(find_mpiexec(), "-n", 4, sys.executable, __file__, "idle"))
+    yield "tasks that rank 0 hands out singly, to three ranks", f"{rate:,.0f} a second"
+
+
+if __name__ == "__main__":
+    if sys.argv[1:] == ["idle"]:
+        hand_out_idle_tasks()
+    else:
+        with tempfile.TemporaryDirectory(dir=os.curdir) as folder:  # /tmp may be in memory
+            home = os.getcwd()
+            os.chdir(folder)
+            try:
+                table("what | measured", rows())
+            finally:
+                os.chdir(home)

@@ -1,0 +1,181 @@
+"""The steps against independent answers: a graph search, enumeration, exact critical points."""
+
+from itertools import product
+
+import hpcic_analysis
+import numpy as np
+import pytest
+from hpcic_analysis.reweighting import ensembles_of, r_and_slope
+from hypothesis import given, settings
+from support import CHOICE_7, run
+from test_kernel import plain_torus, tori
+
+import hpcic
+from hpcic.graphs.graph import with_couplings
+from hpcic.kernel import plain
+from hpcic.kernel.chain import Arena, Chain
+
+
+def search(graph, occupied):
+    """Unroll each cluster into the plane. Returns each cluster's mass and its loops' windings."""
+    leaving = [[] for _ in graph.positions]
+    for (a, b), (x, y) in zip(graph.bonds[occupied], graph.winding[occupied].tolist(), strict=True):
+        leaving[a].append((b, x, y))
+        leaving[b].append((a, -x, -y))
+    cell, clusters = {}, []
+    for origin in range(len(leaving)):
+        if origin not in cell:
+            cell[origin], members, loops = (0, 0), [origin], []
+            for site in members:
+                for other, x, y in leaving[site]:
+                    there = cell[site][0] + x, cell[site][1] + y
+                    if other not in cell:
+                        cell[other] = there
+                        members.append(other)
+                    elif cell[other] != there:
+                        loops.append(np.subtract(there, cell[other]))
+            clusters.append((len(members), loops))
+    return clusters
+
+
+def rank(clusters):
+    loops = [loop for _, own in clusters for loop in own]
+    return np.linalg.matrix_rank(loops) if loops else 0
+
+
+@settings(max_examples=100)
+@given(tori())
+def test_wrapping_is_that_of_a_graph_search(graph):
+    torus, beta = plain_torus(graph), 0.4 / float(np.median(graph.couplings))
+    for algorithm in ("ic", "sw"):
+        chain = Chain(Arena(graph), algorithm, 1, beta if algorithm == "sw" else None)
+        for step in range(3):
+            spins = 2 * chain.spins().astype(np.int64) - 1
+            order, betas = plain._satisfied_in_order(torus, spins, chain.key, step)
+            row = chain.advance(1)[0]
+            alignment = spins[graph.bonds].prod(axis=1)
+            error = len(alignment) * graph.couplings.max() * 2**-30
+            assert abs(row["energy"] + alignment @ graph.couplings) <= error
+            if algorithm == "ic":
+                taken = order[betas[order] <= row["beta_est"]]
+                assert rank(search(graph, taken[:-1])) == 0
+                assert [mass for mass, loops in search(graph, taken) if loops] == [row["mass"]]
+                assert row["f"] == len(taken) / (alignment > 0).sum()
+            else:
+                clusters = search(graph, order[betas[order] < beta])
+                assert row["rank"] == rank(clusters)
+                assert row["mass4"] == sum(mass**4 for mass, _ in clusters)
+
+
+def spin_averages(graph, beta):
+    spins = np.array(list(product((-1, 1), repeat=len(graph.positions))))
+    energy = -spins[:, graph.bonds].prod(axis=2) @ graph.couplings
+    weight, m = np.exp(-beta * energy), spins.sum(axis=1)
+    terms = {"e": energy, "e2": energy**2, "abs": abs(m), "m2": m**2, "m4": m**4}
+    return {name: weight @ term / weight.sum() for name, term in terms.items()}
+
+
+def bond_configurations(graph):
+    masks = np.array(list(product((False, True), repeat=len(graph.bonds))))
+    found = [search(graph, mask) for mask in masks]
+    return masks, np.array([len(each) for each in found]), np.array([rank(each) for each in found])
+
+
+def rank_probabilities(graph, configurations, beta):
+    masks, clusters, ranks = configurations
+    weight = np.exp(masks @ np.log(np.expm1(2 * beta * graph.couplings))) * 2.0**clusters
+    return np.bincount(ranks, weight, 3) / weight.sum()
+
+
+def tiny(name, size):
+    graph = hpcic.build_graph(name, size)
+    return with_couplings(graph, np.random.default_rng(3).uniform(0.4, 2, len(graph.bonds)))
+
+
+def assert_mean(values, exact, errors=4):
+    means = np.reshape(values, (100, -1)).mean(axis=1)
+    assert abs(means.mean() - exact) < errors * means.std(ddof=1) / 10
+
+
+@pytest.mark.parametrize(("name", "size"), [("square", 2), ("honeycomb", 2), ("triangular", 2)])
+def test_sweeps_match_enumeration(name, size):
+    graph = tiny(name, size)
+    beta, configurations = 0.9 * hpcic.exact_beta_c(graph), bond_configurations(graph)
+    rows = Chain(Arena(graph), "sw", 1, beta).advance(401_000)[1000:]
+    exact, m = spin_averages(graph, beta), rows["magnetisation"].astype(float)
+    measured = {
+        "e": rows["energy"],
+        "e2": rows["energy"] ** 2,
+        "abs": abs(m),
+        "m2": m**2,
+        "m4": m**4,
+    }
+    for key, values in measured.items():
+        assert_mean(values, exact[key])
+    assert_mean(rows["mass2"], exact["m2"])
+    assert_mean(3 * rows["mass2"] ** 2 - 2 * rows["mass4"], exact["m4"])
+    for each, probability in enumerate(rank_probabilities(graph, configurations, beta)):
+        assert_mean(rows["rank"] == each, probability)
+
+    other = 1.15 * beta
+    bunches = [r_and_slope(ensembles_of([b], np.zeros(1)), other)[0] for b in np.split(rows, 100)]
+    assert_mean(bunches, rank_probabilities(graph, configurations, other) @ [-2, 0, 1])
+
+
+def test_the_critical_polynomial_vanishes_at_the_kac_ward_point():
+    graph = tiny("kagome", 1)
+    at_root = rank_probabilities(graph, bond_configurations(graph), hpcic.exact_beta_c(graph))
+    assert abs(at_root @ [-2, 0, 1]) < 1e-12
+
+
+def test_reweighted_quantities_match_enumeration():
+    graph = tiny("honeycomb", 2)
+    beta, sites = hpcic.exact_beta_c(graph), len(graph.positions)
+    model = {"graph": graph, "algorithm": "sw", "beta": [0.9 * beta, 1.15 * beta]}
+    run({"sizes": [1], "bunches": 41, "model": [model]}, "a.h5")
+    (size,), exact = hpcic_analysis.analyze("a.h5").models[0].sizes, spin_averages(graph, beta)
+    for found, value in [
+        (size.beta_c, beta),
+        (size.binder, 1 - exact["m4"] / (3 * exact["m2"] ** 2)),
+        (size.susceptibility, beta * exact["m2"] / sites),
+        (size.specific_heat, beta**2 * (exact["e2"] - exact["e"] ** 2) / sites),
+    ]:
+        assert abs(found.value - value) < 4 * found.error < 0.05 * value
+
+
+def test_invasion_of_one_site_takes_the_first_of_its_loops():
+    """The smallest of independent exponentials is exponential with the sum of their rates."""
+    graph = hpcic.Graph([[0, 0]], np.eye(2), [[0, 0]] * 2, np.eye(2), [0.5, 2])
+    assert_mean(Chain(Arena(graph), "ic", 1, None).advance(100_000)["beta_est"], 1 / 5)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        *({"graph": name} for name in ("square", "honeycomb", "dual-penrose", "square-triangle")),
+        {"graph": "labyrinth", "word": "baab", **CHOICE_7},
+    ],
+    ids=lambda model: model["graph"],
+)
+def test_both_algorithms_find_the_exact_critical_point(model):
+    """Within 2 of the invaded estimate's cautious errors, and 4 of the canonical one's."""
+    models = [model | {"name": name, "algorithm": name} for name in ("ic", "sw")]
+    run({"sizes": [16, 28, 44, 64], "bunches": 21, "steps": 1000, "model": models}, "a.h5")
+    invaded, canonical = hpcic_analysis.analyze("a.h5").models
+    assert abs(invaded.deviation) < 2
+    assert invaded.beta_c.error < 0.01 * invaded.beta_c.value
+    assert abs(canonical.deviation) < 4
+    assert canonical.beta_c.error < 0.001 * canonical.beta_c.value
+    assert abs(canonical.y_h.value - 1.875) < 4 * canonical.y_h.error < 0.1
+    assert abs(canonical.y_t.value - 1) < 4 * canonical.y_t.error < 1
+
+
+def test_a_chain_finds_its_own_beta_for_couplings_of_any_scale():
+    for coupling in (1e-21, 1, 300):
+        graph = hpcic.build_graph({"graph": "triangular", "couplings": coupling}, 48)
+        chain = Chain(Arena(graph), "sw", 1, None, tuning_steps=2000)
+        while chain.step < 2000:
+            chain.advance(77)
+        rows = chain.advance(1000)
+        assert len(set(rows["beta"])) == 1
+        assert abs(rows["beta"][0] - np.log(3) / 4 / coupling) < 0.5 / rows["score"].std()
