@@ -41,7 +41,6 @@ esac
 if [ "$(squeue -h -j "$job" -o %T)" = RUNNING ] &&
   [ "${SLURM_RESTART_COUNT:-0}" -lt $most_restarts ]; then
   echo "requeueing job $job" >&2
-  trap '' TERM
-  scontrol requeue "$job" && scontrol update JobId="$job" StartTime=now
+  scontrol requeue "$job"
 fi
 exit 75

@@ -13,6 +13,8 @@ from hypothesis import strategies as st
 from scipy.signal import lfilter
 from support import CHOICE_7, cli, exported, run
 
+import hpcic
+
 SQUARE = {"sizes": [8, 12, 16], "steps": 500, "model": [{"graph": "square"}]}
 
 
@@ -76,16 +78,16 @@ def test_the_papers_recipe():
 
 
 def test_drift_enters_the_error_and_scatter_is_no_power_law():
-    invaded.MASS.conclude(synthetic(mass=lambda L: L**1.875), None, clean := Conclusions())
+    invaded.LAWS["y_h"].conclude(synthetic(mass=lambda L: L**1.875), None, clean := Conclusions())
     assert clean.estimates["y_h"].value == pytest.approx(1.875)
     assert not clean.warnings
     drifting = synthetic(mass=lambda L: L**1.875 * np.exp(0.2 * L**-0.5))
-    invaded.MASS.conclude(drifting, None, found := Conclusions())
+    invaded.LAWS["y_h"].conclude(drifting, None, found := Conclusions())
     y_h = found.estimates["y_h"]
     assert y_h.value + y_h.systematic == pytest.approx(1.875)
     assert "drifting slopes" in "".join(found.warnings) and "poor fit" in "".join(found.warnings)
     wild = synthetic(mass=lambda L: L**1.875 * (3 if L in (16, 128) else 1))
-    invaded.MASS.conclude(wild, None, found := Conclusions())
+    invaded.LAWS["y_h"].conclude(wild, None, found := Conclusions())
     assert "no power law" in found.reasons["y_h"]
 
 
@@ -138,6 +140,16 @@ def test_a_random_word_is_jackknifed_over_seeds(algorithm):
     estimate = size.beta_mean or size.beta_c
     assert len(estimate.samples) == 6
     assert estimate.error > 0.003  # the thermal error alone is about 0.0004
+
+
+def test_a_random_word_shows_no_power_law_unless_it_is_self_dual():
+    dual = hpcic.labyrinth_couplings(CHOICE_7["raising"])
+    word = {"graph": "labyrinth", "p_a": 0.4}
+    models = [word | CHOICE_7, word | dual | {"name": "self-dual"}]
+    campaign = {"sizes": [8, 16, 32, 64, 128], "seeds": "1-32", "steps": 60, "model": models}
+    generic, self_dual = analyze(run(campaign, "a.h5")).models
+    assert generic.y_h is None and "no power law" in generic.reasons["y_h"]
+    assert abs(self_dual.y_h.value - 1.875) < 3 * self_dual.y_h.error
 
 
 def test_canonical_errors_are_calibrated():

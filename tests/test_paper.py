@@ -55,7 +55,7 @@ def test_choices_1_and_2_are_not_solvable_but_their_completions_are(choice, rais
     assert (solvable["raising"][3], solvable["lowering"][3]) == pytest.approx((raising, lowering))
     for k in (1, 2, 3, 4):
         assert beta_c(solvable, k) == pytest.approx(BETA_0, abs=1e-11)
-    assert abs(beta_c(CHOICES[choice], 2) - BETA_0) > 1e-5
+    assert abs(beta_c(CHOICES[choice], 2) - BETA_0) > 1e-6  # the paper prints eight digits
     assert abs(fifth_equation(**solvable) - 1) > 0.05
 
 

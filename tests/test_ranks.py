@@ -128,8 +128,9 @@ def test_a_signal_saves_and_exits_75(name, launch):
 
 def test_time_limits_end_in_the_same_numbers(slow_export):
     for attempt in range(100):
+        limit = f"{0.1 + attempt}s"
         if (
-            cli(*line(SLOW), "--time-limit", "1.5s", ranks=1 + attempt % 2, status=None).returncode
+            cli(*line(SLOW), "--time-limit", limit, ranks=1 + attempt % 2, status=None).returncode
             == 0
         ):
             break

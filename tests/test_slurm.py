@@ -40,9 +40,18 @@ def submit(campaign, *options, output="a.h5", hpcic=HPCIC):
     return re.findall(r"\d+", done.stdout)
 
 
+def queue():
+    """The jobs in it. Slurm holds a requeued job for two minutes, which this skips."""
+    jobs = [line.split() for line in slurm("squeue", "-h", "-r", "-o", "%i %r").splitlines()]
+    for job, reason, *_ in jobs:
+        if reason == "BeginTime":
+            slurm("scontrol", "update", f"JobId={job}", "StartTime=now")
+    return jobs
+
+
 def finish():
     """Waits for an empty queue, and returns the jobs' logs."""
-    wait_for(lambda: not slurm("squeue", "-h"), 300, nap=0.3)
+    wait_for(lambda: not queue(), 300, nap=0.3)
     return "".join(path.read_text() for path in sorted(Path().glob("slurm-*.out")))
 
 
@@ -89,7 +98,9 @@ def test_a_signalled_job_requeues_and_finishes(target, slow_export):
 
 
 def test_array_elements_requeue_before_the_merge_starts(slow_export):
-    submit(SLOW, "--array", 2, "--time-limit", "3s")
+    array, _ = submit(SLOW, "--array", 2, "--checkpoint", "0.1s")
+    wait_for(lambda: steps_done("a.h5"))
+    slurm("scancel", "--signal=USR1", "--batch", "--state=RUNNING", array)
     log = finish()
     assert "requeueing" in log and "gap" not in log
     shutil.rmtree("a.h5.shards")
@@ -99,7 +110,7 @@ def test_array_elements_requeue_before_the_merge_starts(slow_export):
 def test_a_job_stops_before_its_end_time_and_a_cancelled_one_stays_cancelled():
     (job,) = submit(SLOW | {"bunches": 400}, "--", "-n", 1, "--time=1")
     log = Path(f"slurm-{job}.out")
-    wait_for(lambda: log.exists() and "resuming from" in log.read_text(), 200, nap=0.3)
+    wait_for(lambda: queue() and log.exists() and "resuming from" in log.read_text(), 200, nap=0.3)
     assert "stopped by the time limit" in log.read_text()
     before = steps_done("a.h5")
     wait_for(lambda: steps_done("a.h5") > before)

@@ -8,11 +8,13 @@ from itertools import groupby
 from hpcic_analysis import canonical, checks, invaded
 from hpcic_analysis.errors import ResultsError
 from hpcic_analysis.findings import MODEL_ESTIMATES, Analysis, Known, ModelResult, SizeResult
-from hpcic_analysis.fits import Conclusions
+from hpcic_analysis.fits import Conclusions, is_poor
 from hpcic_analysis.jackknife import kept_steps
 from hpcic_analysis.progress import progress_of
 from hpcic_analysis.results import Model, PathLike, Results, Task, load
 from hpcic_analysis.reweighting import NoRoot
+
+LAWS = {"ic": invaded.LAWS, "sw": canonical.LAWS}
 
 
 def analyze(
@@ -106,6 +108,8 @@ def _usable(model: Model, sizes: Sequence[SizeResult]) -> tuple[list[SizeResult]
         usable = [size for size in usable if size.L not in alone]
         if alone and all(size.steps for size in sizes):
             cure = "a random word needs two or more `seeds` to sample its disorder"
+            if _scatters(model, [size for size in sizes if not size.reason]):
+                cure += ", and the single words show no power law"
     return sorted(usable, key=lambda size: size.sites), cure
 
 
@@ -124,8 +128,7 @@ def _conclude(
                 f"needs {least} size{'s' * (least > 1)} with errors, and has {len(usable)}: {cure}"
             )
         elif name != "beta_c":
-            laws = {"ic": [invaded.MASS], "sw": [canonical.MASS, canonical.SLOPE]}[model.algorithm]
-            next(law for law in laws if law.exponent == name).conclude(usable, count, found)
+            LAWS[model.algorithm][name].conclude(usable, count, found, model.kind == "random")
         elif model.algorithm == "ic":
             invaded.extrapolate(usable, count, exponent, found)
         elif is_exact:
@@ -133,6 +136,13 @@ def _conclude(
         else:
             canonical.extrapolate(usable, count, found)
     return found
+
+
+def _scatters(model: Model, sizes: Sequence[SizeResult]) -> bool:
+    if len(sizes) < 3:
+        return False
+    LAWS[model.algorithm]["y_h"].conclude(sizes, len(sizes), found := Conclusions())
+    return is_poor(found.fits["y_h"].chi2, found.fits["y_h"].dof)
 
 
 def _seeds(model: Model, tasks: Sequence[Task]) -> int:

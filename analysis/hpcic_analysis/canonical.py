@@ -11,7 +11,6 @@ from hpcic_analysis.estimate import Estimate
 from hpcic_analysis.findings import Line, SizeResult
 from hpcic_analysis.fits import (
     Conclusions,
-    PowerLaw,
     columns_of,
     fit,
     is_poor,
@@ -19,10 +18,13 @@ from hpcic_analysis.fits import (
     poor_fit_warning,
 )
 from hpcic_analysis.jackknife import Sample
+from hpcic_analysis.power_law import PowerLaw
 from hpcic_analysis.reweighting import at_root, ensembles_of
 
-MASS = PowerLaw("y_h", "mass2", power=2, correction=1.0)
-SLOPE = PowerLaw("y_t", "slope", power=1, correction=1.0)
+LAWS = {
+    "y_h": PowerLaw("y_h", "mass2", power=2, correction=1.0),
+    "y_t": PowerLaw("y_t", "slope", power=1, correction=1.0),
+}
 
 
 def measure(sample: Sample, is_random: bool) -> dict[str, Estimate]:

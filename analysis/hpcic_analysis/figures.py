@@ -10,11 +10,11 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, ScalarFormatter
 
-from hpcic_analysis.analysis import tasks_by_size
+from hpcic_analysis.analysis import LAWS, tasks_by_size
 from hpcic_analysis.autocorrelation import autocorrelation
 from hpcic_analysis.checks import WATCHED
 from hpcic_analysis.drawing import draw_graph
-from hpcic_analysis.findings import ModelResult, SizeResult
+from hpcic_analysis.findings import ONSAGER, ModelResult, SizeResult
 from hpcic_analysis.fits import columns_of
 from hpcic_analysis.jackknife import Sample, kept_steps
 from hpcic_analysis.results import Model
@@ -23,10 +23,10 @@ from hpcic_analysis.reweighting import REACH, ensembles_of, r_and_slope
 _INCHES = (4.2, 3.2)
 _BLUE, _ORANGE, _GREY = "#0072b2", "#d55e00", "#555555"
 _LENGTH = r"$L=\sqrt{\mathrm{sites}}$"
-_LAWS = {
-    ("ic", "y_h"): ("mass", 1, 1.875, "wrapping mass"),
-    ("sw", "y_h"): ("mass2", 2, 1.875, r"$\langle M^2\rangle$"),
-    ("sw", "y_t"): ("slope", 1, 1.0, r"d$R$/d$\beta$ at the root"),
+_QUANTITIES = {
+    "mass": "wrapping mass",
+    "mass2": r"$\langle M^2\rangle$",
+    "slope": r"d$R$/d$\beta$ at the root",
 }
 CAPTIONS = {
     "graph": "A patch of the graph.",
@@ -129,7 +129,8 @@ class Figures:
         return figure
 
     def _power_law(self, name: str) -> Figure:
-        quantity, power, onsager, label = _LAWS[self.model.algorithm, name]
+        law, onsager = LAWS[self.model.algorithm][name], ONSAGER[name]
+        quantity, power, label = law.quantity, law.power, _QUANTITIES[law.quantity]
         figure, (upper, lower) = self._axes(_LENGTH, label, f"local ${name}$")
         line, slopes = self.result.fits[name], self.result.local_slopes[name]
         length, value, error = columns_of(self.result._usable, quantity)

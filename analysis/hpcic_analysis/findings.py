@@ -41,6 +41,7 @@ SIZE_ESTIMATES = {
     "ic": ("beta_mean", "beta_median", "mass"),
     "sw": ("beta_c", "slope", "mass", "mass2", "binder", "susceptibility", "specific_heat"),
 }
+ONSAGER = {"y_h": 1.875, "y_t": 1}  # for comparison only
 MODEL_ESTIMATES = {"ic": ("beta_c", "T_c", "y_h"), "sw": ("beta_c", "T_c", "y_h", "y_t")}
 
 

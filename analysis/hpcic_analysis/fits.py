@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from itertools import pairwise
 
 import numpy as np
 
@@ -86,43 +85,3 @@ def poor_fit_warning(name: str, found: Fit) -> str:
         f"poor fit of {name} (chi2 = {found.chi2:.3g} for {found.dof} degrees of freedom); its "
         "systematic error covers the scatter, and larger sizes would reduce it"
     )
-
-
-@dataclass(frozen=True)
-class PowerLaw:
-    """A quantity that grows as length ** (power * exponent)."""
-
-    exponent: str
-    quantity: str
-    power: int
-    correction: float  # local slopes are taken to approach their limit as length ** -correction
-
-    def conclude(self, sizes: Sequence[SizeResult], count: int | None, into: Conclusions) -> None:
-        """The slope over the largest sizes. Its systematic error is the larger of the misfit and
-        of the drift that a correction term, fitted to all sizes, leaves possible."""
-        length, value, error = columns_of(sizes, self.quantity)
-        if (value <= 0).any():
-            into.reasons[self.exponent] = f"{self.quantity} is not positive; run more steps"
-            return
-        x, y, dy = np.log(length), np.log(value) / self.power, error / value / self.power
-        into.local_slopes[self.exponent] = tuple(
-            Estimate((y[j] - y[i]) / (x[j] - x[i]), math.hypot(dy[i], dy[j]) / (x[j] - x[i]))
-            for i, j in pairwise(range(len(x)))
-        )
-        fitted = largest(sizes, count)
-        n = len(fitted)
-        line = fit([x[-n:]], y[-n:], dy[-n:])
-        into.fits[self.exponent] = line.line(fitted)
-        shift = fit([x, length**-self.correction], y, dy).weights[1]
-        shift[-n:] -= line.weights[1]
-        drift, drift_error = shift @ y, math.sqrt(shift**2 @ dy**2)
-        systematic = max(math.hypot(drift, drift_error), line.misfit[1])
-        found = Estimate(float(line.coefficients[1]), float(line.errors[1]), float(systematic))
-        into.estimates[self.exponent] = found
-        if line.is_poor:
-            into.warnings.append(poor_fit_warning(self.exponent, line))
-        if abs(drift) > 3 * drift_error:
-            into.warnings.append(
-                f"drifting slopes: {self.exponent} moves by {drift:+.2g} if they are extrapolated, "
-                "which its systematic error includes"
-            )

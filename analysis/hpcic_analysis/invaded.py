@@ -8,11 +8,12 @@ import numpy as np
 from hpcic_analysis import jackknife
 from hpcic_analysis.estimate import Estimate
 from hpcic_analysis.findings import SizeResult
-from hpcic_analysis.fits import Conclusions, PowerLaw, columns_of, fit, largest, poor_fit_warning
+from hpcic_analysis.fits import Conclusions, columns_of, fit, largest, poor_fit_warning
 from hpcic_analysis.jackknife import Sample
+from hpcic_analysis.power_law import PowerLaw
 
 # The width of beta_est falls as L ** -0.5, and so do the corrections that it brings.
-MASS = PowerLaw("y_h", "mass", power=1, correction=0.5)
+LAWS = {"y_h": PowerLaw("y_h", "mass", power=1, correction=0.5)}
 
 
 def measure(sample: Sample) -> dict[str, Estimate]:

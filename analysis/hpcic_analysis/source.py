@@ -76,10 +76,9 @@ class Source:
         pairs = marks.reshape(-1, 2)
         self.marks = pairs[np.arange(len(pairs)), pairs["steps"].argmax(axis=1)]
         self.failures = file["failures"][:]
-        self._series = {n: (d.id.get_offset(), d.dtype) for n, d in file["series"].items()}
-        stored = [
-            (data.id.get_offset(), data) for data in (file["states"], *file["series"].values())
-        ]
+        series = {name: file["series"][name] for name in ("ic", "sw")}
+        self._series = {name: (data.id.get_offset(), data.dtype) for name, data in series.items()}
+        stored = [(data.id.get_offset(), data) for data in (file["states"], *series.values())]
         self.is_truncated = any(at and at + data.nbytes > self._stat.st_size for at, data in stored)
 
     def rows(self, position: int, algorithm: str) -> np.ndarray | None:

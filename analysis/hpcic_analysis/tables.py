@@ -14,6 +14,7 @@ from hpcic_analysis.escaping import for_csv, for_latex
 from hpcic_analysis.estimate import Estimate, with_error
 from hpcic_analysis.findings import (
     MODEL_ESTIMATES,
+    ONSAGER,
     SIZE_ESTIMATES,
     Analysis,
     ModelResult,
@@ -95,7 +96,7 @@ def remarks(model: ModelResult) -> list[str]:
             found, fitted = getattr(model, name), model.fits[name].sizes
             lines.append(
                 f"{name} = {found} (stat. {found.statistical:.1e}, syst. {found.systematic:.1e}) "
-                f"from L = {fitted[0]} to {fitted[-1]}; Onsager: {1.875 if name == 'y_h' else 1}"
+                f"from L = {fitted[0]} to {fitted[-1]}; Onsager: {ONSAGER[name]}"
             )
     if model.known:
         lines.append(f"known beta_c: {model.known.source}")

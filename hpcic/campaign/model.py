@@ -72,7 +72,7 @@ def build_model(own: Mapping[str, Any], shared: Mapping[str, Any], folder: Path)
             f"steps: times bunches is over the limit of {MAX_STEPS:,} a chain; use more seeds"
         )
     found = {asked: existing_size(shape.family, asked) for asked in keys["sizes"]}
-    beta = keys.get("beta", "auto") if keys["algorithm"] == "sw" else "auto"
+    beta: Any = keys.get("beta", "auto") if keys["algorithm"] == "sw" else "auto"
     model = Model(
         name=name,
         geometry=shape,

@@ -6,6 +6,7 @@ import time
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cache
 from typing import Any, TypeVar
 
 from hpcic.errors import InputError, RunError
@@ -81,6 +82,7 @@ def _unwrap(result: Any) -> Any:
     return result
 
 
+@cache
 def join_team() -> Team:
     if not launcher.is_launched():
         return Team()

@@ -92,17 +92,20 @@ def create(path: Path, manifest: Manifest, table: np.ndarray) -> dict[str, int]:
     # Through a Python file, HDF5 takes no lock and a full disk is a plain OSError. The 1.8 format
     # checksums its metadata, and has no "in use" flag that a kill could leave set.
     with open(path, "w+b") as raw:
-        with h5py.File(
-            raw, "w", libver=("v108", "v108"), meta_block_size=2**13, alignment_interval=64
-        ) as file:
+        with h5py.File(raw, "w", libver=("v108", "v108"), alignment_interval=64) as file:
             file.attrs["format"] = np.bytes_(FORMAT)
             file.attrs["format_version"] = VERSION
             file.attrs["crc"] = np.uint32(zlib.crc32(table.tobytes(), zlib.crc32(text)))
             file["manifest"], file["tasks"] = np.bytes_(text), table
-            for name, length in _lengths(manifest, table).items():
-                early = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
-                early.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
-                file.create_dataset(name, (length,), DTYPES[name], dcpl=early, fill_time="never")
+            datasets = [
+                file.create_dataset(name, (length,), DTYPES[name], fill_time="never")
+                for name, length in _lengths(manifest, table).items()
+            ]
+            # The first write allocates a dataset. So all headers lie before all data, and a file
+            # that is cut short can still be opened.
+            for dataset in datasets:
+                if dataset.size:
+                    dataset[:1] = np.zeros(1, dataset.dtype)
             offsets = {name: file[name].id.get_offset() or 0 for name in DTYPES}
         raw.flush()
         _reserve(raw.fileno())
