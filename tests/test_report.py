@@ -60,7 +60,9 @@ def test_names_stay_text_in_figures_and_csv(awkward):
             "'" + NAMES[1],
             *NAMES[2:],
         ]
-    rows = csv.reader(cli("export", awkward / "a.h5").stdout.splitlines())
+    rows = csv.reader(
+        cli("export", awkward / "a.h5", env={"PYTHONIOENCODING": "ascii"}).stdout.splitlines()
+    )
     assert {row[0].lstrip("'") for row in rows} == {"model", *NAMES}
 
 

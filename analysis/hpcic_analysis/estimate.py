@@ -28,7 +28,7 @@ def with_error(value: float, error: float) -> str:
     """The error has two digits if it starts with 1 or 2, and else one."""
     if not math.isfinite(error):
         return f"{value:.5g}(?)"
-    if error <= 1e-13 * abs(value):
+    if error <= 1e-8 * abs(value):
         return f"{value:.8g}"
     last = math.floor(math.log10(error / 2.95))
     digits = round(error / 10**last)

@@ -14,6 +14,7 @@ from hpcic_analysis.analysis import LAWS, tasks_by_size
 from hpcic_analysis.autocorrelation import autocorrelation
 from hpcic_analysis.checks import WATCHED
 from hpcic_analysis.drawing import draw_graph
+from hpcic_analysis.estimate import with_error
 from hpcic_analysis.findings import ONSAGER, ModelResult, SizeResult
 from hpcic_analysis.fits import columns_of
 from hpcic_analysis.jackknife import Sample, kept_steps
@@ -21,8 +22,8 @@ from hpcic_analysis.results import Model
 from hpcic_analysis.reweighting import REACH, ensembles_of, r_and_slope
 
 _INCHES = (4.2, 3.2)
-_BLUE, _ORANGE, _GREY = "#0072b2", "#d55e00", "#555555"
-_LENGTH = r"$L=\sqrt{\mathrm{sites}}$"
+_BLUE, _ORANGE, _GREY, _SHADE = "#0072b2", "#d55e00", "#555555", "#00000012"
+_LENGTH = r"length $\ell=\sqrt{\mathrm{sites}}$"
 _QUANTITIES = {
     "mass": "wrapping mass",
     "mass2": r"$\langle M^2\rangle$",
@@ -95,13 +96,15 @@ class Figures:
     def _mark_limit(self, axes: Any) -> None:
         beta, known = self.result.beta_c, self.result.known
         if known:
-            axes.axhline(known.value, color=_GREY, ls=":", label="known")
+            label = f"known: {with_error(known.value, known.error)}"
+            axes.axhline(known.value, color=_GREY, ls=":", label=label)
+            axes.axhspan(known.value - known.error, known.value + known.error, fc=_SHADE)
         if beta:
             label = rf"$\beta_c$ = {beta}"
             axes.errorbar(0, beta.value, beta.error, fmt="kD", ms=4, capsize=3, label=label)
         axes.ticklabel_format(axis="y", useOffset=False)
         axes.locator_params(axis="x", nbins=5)
-        axes.legend()
+        axes.figure.legend(loc="outside lower center", ncols=2)
 
     def _points_and_line(
         self, axes: Any, sizes: list[SizeResult], name: str, power: float, **style: Any
@@ -113,7 +116,7 @@ class Figures:
             axes.plot(x, line.intercept + line.slope * x, color=style["color"], lw=1)
 
     def _extrapolation(self, sizes: list[SizeResult]) -> Figure:
-        x = "$1/L$" if self.exponent == 1 else f"$L^{{-{self.exponent:g}}}$"
+        x = r"$1/\ell$" if self.exponent == 1 else rf"$\ell^{{-{self.exponent:g}}}$"
         figure, axes = self._axes(f"{x}, with {_LENGTH}", r"$\beta_\mathrm{est}$")
         for name, colour, marker in (("mean", _BLUE, "o"), ("median", _ORANGE, "s")):
             self._points_and_line(
@@ -190,7 +193,7 @@ class Figures:
             edges = np.unique(np.geomspace(1, len(energy) + 1, 40).round().astype(int)) - 1
             means = np.add.reduceat(energy, edges[:-1]) / np.diff(edges)
             axes.plot(np.sqrt((edges[:-1] + 1.0) * edges[1:]), means, lw=1, **style)
-        axes.axvspan(1, max(self.model.discard * self.model.steps, 1), color="#00000012", lw=0)
+        axes.axvspan(1, max(self.model.discard * self.model.steps, 1), fc=_SHADE)
         axes.set_xscale("log")
         axes.legend(loc="lower right")
         return figure

@@ -82,6 +82,6 @@ def largest(sizes: Sequence[SizeResult], count: int | None) -> Sequence[SizeResu
 
 def poor_fit_warning(name: str, found: Fit) -> str:
     return (
-        f"poor fit of {name} (chi2 = {found.chi2:.3g} for {found.dof} degrees of freedom); its "
-        "systematic error covers the scatter, and larger sizes would reduce it"
+        f"poor fit of {name} (chi2 / dof = {found.chi2 / found.dof:.0f}): the systematic error "
+        "covers the scatter, but the sizes do not follow the fitted form, so it may be too small"
     )

@@ -55,12 +55,12 @@ class PowerLaw:
         drifts = abs(drift) > 3 * drift_error
         systematic = float(max(math.hypot(drift, drift_error), line.misfit[1]))
 
-        if systematic > _MEANINGLESS and (line.is_poor or drifts):
+        slope, statistical = float(line.coefficients[1]), float(line.errors[1])
+        if (systematic > _MEANINGLESS or slope <= 0) and (line.is_poor or drifts):
             into.reasons[self.exponent] = "no power law: the local slopes do not settle"
         elif is_random and (growth := self._growing_spread(sizes)):
             into.reasons[self.exponent] = f"no power law at these sizes: {growth}"
         else:
-            slope, statistical = float(line.coefficients[1]), float(line.errors[1])
             into.estimates[self.exponent] = Estimate(slope, statistical, systematic)
             if line.is_poor:
                 into.warnings.append(poor_fit_warning(self.exponent, line))

@@ -55,7 +55,7 @@ class Model:
 def build_model(own: Mapping[str, Any], shared: Mapping[str, Any], folder: Path) -> Model:
     keys = DEFAULTS | {**shared, **own}
     shape = geometry(keys, folder)
-    name = keys.get("name", shape.name)
+    name = unicodedata.normalize("NFC", keys.get("name", shape.name))
     if not name.strip() or any(unicodedata.category(letter) in ("Cc", "Cs") for letter in name):
         raise InputError(f"name: {name!r} is blank or has control characters; use visible ones")
     if "sizes" not in keys:

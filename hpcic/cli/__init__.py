@@ -1,5 +1,6 @@
 """The command line. Each command imports what it needs only when it runs, so that help is quick."""
 
+import io
 import os
 import signal
 import sys
@@ -19,6 +20,8 @@ def main() -> None:
         signal.signal(signal.SIGUSR1, signal.SIG_IGN)  # for the moments after `listen`
     if is_launched() and announced_rank() > 0:
         sys.stdout = open(os.devnull, "w")  # noqa: SIM115
+    if isinstance(sys.stdout, io.TextIOWrapper):  # the same bytes in any locale
+        sys.stdout.reconfigure(encoding="utf-8", errors="surrogateescape")
     with listen() if is_run else nullcontext():
         sys.exit(_status())
 
