@@ -6,14 +6,19 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 import tomli_w
 from common import HPCIC, command, medians, seconds, table
+from hpcic.store.writer import Writer
 from hpcic_analysis import status
 
+import hpcic
+from hpcic.kernel.chain import Chain
 from hpcic.runner.dispatch import Client, Dispatcher
 from hpcic.runner.jobs import JOB, Queue
 from hpcic.runner.local import find_mpiexec
@@ -35,11 +40,24 @@ def run(keys: dict[str, Any], *options: str, ranks: int = 1) -> float:
     return seconds(lambda: command(*words))
 
 
-def outside_kernel(keys: dict[str, Any], *options: str) -> float:
-    """The share of the tasks' time that went to building, writing and checkpoints."""
-    run(keys, *options)
-    found = status("c.h5")
-    return 1 - found.kernel_seconds / found.core_seconds
+def checkpoint_share(keys: dict[str, Any]) -> float:
+    """Of a run's time, with a clock around all that a checkpoint does."""
+    spent = []
+
+    def timed(method: Any) -> Any:
+        def call(*arguments: Any) -> Any:
+            start, result = time.perf_counter(), method(*arguments)
+            spent.append(time.perf_counter() - start)
+            return result
+
+        return call
+
+    line(keys)
+    with ExitStack() as stack:
+        for owner, name in ((Chain, "save"), (Writer, "stage"), (Writer, "commit")):
+            stack.enter_context(patch.object(owner, name, timed(getattr(owner, name))))
+        wall = seconds(lambda: hpcic.run("c.toml", "c.h5", quiet=True))
+    return sum(spent) / wall
 
 
 def peak_megabytes(steps: int) -> float:
@@ -85,8 +103,8 @@ def rows() -> Iterator[tuple[str, str]]:
     found = medians({n: lambda n=n: run(balanced, ranks=n) for n in (1, 2)}, 3)
     yield "two ranks against one, 16 equal tasks", f"{found[1] / found[2]:.2f} times as fast"
     for size, steps in ((16, 500_000), (2048, 100)):
-        share = outside_kernel({"sizes": [size], "steps": steps})
-        yield f"building, writing and checkpoints at L = {size}", f"{share:.1%} of the task's time"
+        share = checkpoint_share({"sizes": [size], "steps": steps})
+        yield f"checkpoints at L = {size}", f"{share:.2%} of the run"
     short, long = peak_megabytes(50_000), peak_megabytes(1_000_000)
     yield "a worker's peak memory at 0.5 and 10 million steps", f"{short:.0f} and {long:.0f} MB"
 

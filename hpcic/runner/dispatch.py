@@ -4,7 +4,7 @@ import threading
 import time
 from collections.abc import Callable
 from types import TracebackType
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -53,8 +53,8 @@ class Dispatcher:
                 with self._team.mpi_lock:
                     while self._stop.reason and untold:
                         world.send(self._stop.reason, untold.pop(), _STOP)
-                    if message := world.improbe(tag=_NEWS):
-                        rank, wish, cost, reason = message.recv()
+                    if news := _poll(world, tag=_NEWS):
+                        rank, wish, cost, reason = news
                         self._done[1] += cost
                         self._stop.request(reason)
                         if wish == "more":
@@ -64,7 +64,7 @@ class Dispatcher:
                             if rank in untold:
                                 untold.remove(rank)
                                 world.send("", rank, _STOP)
-                if message:
+                if news:
                     nap = _SHORTEST_NAP
                 else:
                     time.sleep(nap)
@@ -94,9 +94,9 @@ class Client:
 
     def report(self, cost: float) -> None:
         self._cost += cost
-        if not self._was_told and (message := self._world.improbe(0, _STOP)):
+        if not self._was_told and (reason := _poll(self._world, source=0, tag=_STOP)):
             self._was_told = True
-            self._stop.request(message.recv())
+            self._stop.request(reason)
         if time.monotonic() - self._sent > self._period:
             self._send("nothing")
 
@@ -106,7 +106,13 @@ class Client:
 
     def _receive(self, tag: int) -> np.ndarray:
         nap = _SHORTEST_NAP
-        while not (message := self._world.improbe(0, tag)):
+        while (content := _poll(self._world, source=0, tag=tag)) is None:
             time.sleep(nap)
             nap = min(2 * nap, _LONGEST_NAP / 8)
-        return message.recv()
+        return content
+
+
+def _poll(world: Any, **envelope: int) -> Any:
+    """A message's content, or None. A first probe may only set MPI's progress in motion."""
+    message = world.improbe(**envelope) or world.improbe(**envelope)
+    return message.recv() if message else None
