@@ -62,6 +62,7 @@ class Driver:
         except OSError:
             raise
         except Exception as error:  # the task's own trouble, such as memory: the others go on
+            self._arena = None
             cause = f"{type(error).__name__}: {error}".replace("_ArrayMemoryError", "MemoryError")
             self._writer.write_failure(int(job["index"]), cause.encode())
 

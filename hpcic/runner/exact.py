@@ -9,9 +9,11 @@ from hpcic.campaign.keys import checked
 from hpcic.campaign.model import Model, build_model, existing_size
 from hpcic.graphs.family import Size, sizes_up_to
 from hpcic.graphs.kac_ward import check_solvable_size, critical_beta
+from hpcic.runner.progress import say
 from hpcic.text import located
 
 _DEFAULT_SITES = 9_000  # a few seconds
+_SLOW_BONDS = 50_000
 
 
 def model_for(keys: Mapping[str, Any]) -> Model:
@@ -46,6 +48,8 @@ def _solve(model: Model) -> list[dict[str, Any]]:
     rows: list[dict[str, Any]] = []
 
     def solve(size: Size, seed: int) -> float:
+        if size.bonds > _SLOW_BONDS and family.kind != "periodic":
+            say(f"solving {model.name} at L = {size.L}; {size.bonds:,} bonds can take minutes")
         with located(f"model {model.name!r}, L = {size.L}"):
             return critical_beta(family.cell(size.L, seed))
 
