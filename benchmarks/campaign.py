@@ -14,7 +14,6 @@ from unittest.mock import patch
 import numpy as np
 import tomli_w
 from common import HPCIC, command, medians, seconds, table
-from hpcic.store.writer import Writer
 from hpcic_analysis import status
 
 import hpcic
@@ -24,6 +23,7 @@ from hpcic.runner.jobs import JOB, Queue
 from hpcic.runner.local import find_mpiexec
 from hpcic.runner.stop import Stop
 from hpcic.runner.team import join_team
+from hpcic.store.writer import Writer
 
 PAPERS_SIZES = [16, 24, 32, 48, 64, 80, 96, 128, 160, 192, 224, 256, 288]
 MANY = {"sizes": [4, 5, 6, 7], "seeds": "1-25000", "bunches": 2, "steps": 10}
