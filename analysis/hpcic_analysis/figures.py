@@ -213,6 +213,6 @@ class Figures:
 
 
 def _styled(samples: list[Sample]) -> Iterator[tuple[Sample, dict[str, Any]]]:
-    colours = colormaps["viridis"](np.linspace(0.85, 0, len(samples)))
+    colours = colormaps["viridis"](np.linspace(0, 0.8, len(samples))[::-1])
     for sample, colour in zip(samples, colours, strict=True):
         yield sample, {"color": colour, "label": f"$L$ = {sample.tasks[0].L}"}

@@ -20,7 +20,7 @@ def report(
     fit_sizes: FitSizes = None,
     exponent: Exponent = 1.0,
 ) -> None:
-    """Write one self-contained HTML page with tables, figures and checks."""
+    """Write one self-contained HTML page. It has the tables, figures and checks."""
     import hpcic_analysis
 
     hpcic_analysis.report(

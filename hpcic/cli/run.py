@@ -28,7 +28,7 @@ def run(
     ] = False,
     quiet: Annotated[bool, Option("-q", "--quiet", help="Show no progress.")] = False,
 ) -> None:
-    """Run, resume or extend a campaign: alone, under mpirun, or under srun."""
+    """Run, resume or extend a campaign. It works alone, under mpirun and under srun."""
     from hpcic import api
 
     output = default_output(campaign, output)

@@ -89,7 +89,7 @@ def check_room(path: Path, size: int) -> None:
     free = shutil.disk_usage(path.parent).free
     if size > free:
         raise InputError(
-            f"{path}: needs {size / 1e6:,.0f} MB of disk space, but only {free / 1e6:,.0f} MB "
+            f"{path}: needs {size / 1e6:,.1f} MB of disk space, but only {free / 1e6:,.1f} MB "
             f"are free; choose another disk, or {cure}"
         )
 
