@@ -3,6 +3,7 @@
 import re
 import shutil
 import sys
+import time
 from pathlib import Path
 
 import pytest
@@ -45,6 +46,7 @@ def queue():
     jobs = [line.split() for line in slurm("squeue", "-h", "-r", "-o", "%i %r").splitlines()]
     for job, reason, *_ in jobs:
         if reason == "BeginTime":
+            time.sleep(2.5)  # a restart in the second of the requeue finds its credential revoked
             slurm("scontrol", "update", f"JobId={job}", "StartTime=now")
     return jobs
 
