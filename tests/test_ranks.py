@@ -8,6 +8,7 @@ import shutil
 import signal
 import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -74,7 +75,8 @@ def test_open_mpi_survives_a_signal_and_a_kill(slow_export):
         before, process = steps_done("a.h5"), start(*words, env=env)
         wait_for(lambda: steps_done("a.h5") > before)  # noqa: B023
         for pid in ranks_of(process) if is_kill else [process.pid]:
-            os.kill(pid, signal.SIGKILL if is_kill else signal.SIGUSR1)
+            with suppress(ProcessLookupError):  # mpirun may be quicker
+                os.kill(pid, signal.SIGKILL if is_kill else signal.SIGUSR1)
         assert process.wait(60) == (137 if is_kill else 75)
     command(*words, env=OPENMPI_ENV)
     assert exported("a.h5") == slow_export

@@ -69,23 +69,12 @@ def load(typing: Any, array: Any, start: Any, width: Any) -> Any:
 
 @intrinsic
 def gather(typing: Any, array: Any, indices: Any) -> Any:
-    """`array[indices]`. Every index must be valid, also in lanes that are not used."""
+    """`array[indices]`, both of uint32. Every index must be valid, also in unused lanes."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         data = context.make_array(array)(context, builder, values[0]).data
-        result = ir.Constant(context.get_value_type(signature.return_type), None)
-        if array.dtype == types.uint32 and "avx512f" in cpu_features():
-            name = "llvm.x86.avx512.mask.gather.dpi.512"
-            base = builder.bitcast(data, ir.IntType(8).as_pointer())
-            everywhere = constant(ir.IntType(1), [1] * WIDTH)
-            return call_llvm(
-                builder, name, result.type, result, base, values[1], everywhere, I32(4)
-            )
-        for lane in map(I32, range(indices.width)):
-            index = builder.zext(builder.extract_element(values[1], lane), cgutils.intp_t)
-            item = builder.load(builder.gep(data, [index]))
-            result = builder.insert_element(result, item, lane)
-        return result
+        emit = _for_this_cpu(_gather_avx512, _gather_avx2, _gather_anywhere)
+        return emit(builder, data, values[1])
 
     return Lanes(array.dtype, indices.width)(array, indices), generate
 
@@ -95,14 +84,43 @@ def compress(typing: Any, array: Any, start: Any, lanes: Any, mask: Any) -> Any:
     """Store the true lanes side by side from `array[start]` on; junk follows them."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        features = cpu_features()
-        if "avx512f" in features:
-            emit = _compress_avx512
-        else:
-            emit = _compress_avx2 if "avx2" in features else _compress_anywhere
+        emit = _for_this_cpu(_compress_avx512, _compress_avx2, _compress_anywhere)
         emit(builder, _address(context, builder, signature, values), values[2], values[3])
 
     return types.none(array, start, lanes, mask), generate
+
+
+def _for_this_cpu(avx512: Any, avx2: Any, anywhere: Any) -> Any:
+    features = cpu_features()
+    return avx512 if "avx512f" in features else avx2 if "avx2" in features else anywhere
+
+
+def _gather_avx512(builder: Any, data: Any, indices: Any) -> Any:
+    name, base = "llvm.x86.avx512.mask.gather.dpi.512", builder.bitcast(data, cgutils.voidptr_t)
+    zeros, everywhere = ir.Constant(indices.type, None), constant(ir.IntType(1), [1] * WIDTH)
+    return call_llvm(builder, name, indices.type, zeros, base, indices, everywhere, I32(4))
+
+
+def _gather_avx2(builder: Any, data: Any, indices: Any) -> Any:
+    name, base = "llvm.x86.avx2.gather.d.d.256", builder.bitcast(data, cgutils.voidptr_t)
+    zeros, everywhere, scale = constant(I32, [0] * 8), constant(I32, [-1] * 8), ir.IntType(8)(4)
+    low, high = (
+        call_llvm(builder, name, zeros.type, zeros, base, half, everywhere, scale)
+        for half in _halves(builder, indices)
+    )
+    return builder.shuffle_vector(low, high, constant(I32, range(WIDTH)))
+
+
+def _gather_anywhere(builder: Any, data: Any, indices: Any) -> Any:
+    result = ir.Constant(indices.type, None)
+    for lane in map(I32, range(WIDTH)):
+        index = builder.zext(builder.extract_element(indices, lane), cgutils.intp_t)
+        result = builder.insert_element(result, builder.load(builder.gep(data, [index])), lane)
+    return result
+
+
+def _halves(builder: Any, lanes: Any) -> list[Any]:
+    return [builder.shuffle_vector(lanes, lanes, constant(I32, range(n, n + 8))) for n in (0, 8)]
 
 
 def _compress_avx512(builder: Any, address: Any, lanes: Any, mask: Any) -> None:
@@ -119,11 +137,9 @@ def _compress_avx2(builder: Any, address: Any, lanes: Any, mask: Any) -> None:
         data = cgutils.make_bytearray(bytes(lane for row in order for lane in row))
         table = cgutils.global_constant(builder.module, "true_lanes", data)
     table = builder.bitcast(table, ir.VectorType(ir.IntType(8), 8).as_pointer())
-    for first in (0, 8):
-        half = constant(I32, range(first, first + 8))
-        part = builder.shuffle_vector(lanes, lanes, half)
-        bits = builder.bitcast(builder.shuffle_vector(mask, mask, half), ir.IntType(8))
-        bits = builder.zext(bits, cgutils.intp_t)
+    both = builder.zext(builder.bitcast(mask, ir.IntType(WIDTH)), cgutils.intp_t)
+    halves = builder.and_(both, both.type(255)), builder.lshr(both, both.type(8))
+    for part, bits in zip(_halves(builder, lanes), halves, strict=True):
         order = builder.zext(builder.load(builder.gep(table, [bits]), align=1), part.type)
         _store(builder, call_llvm(builder, "llvm.x86.avx2.permd", part.type, part, order), address)
         address = builder.gep(address, [builder.ctpop(bits)])

@@ -38,7 +38,7 @@ def grow_forest(layout: Layout, work: Work, start: int, stop: int, labels: int) 
     for block in range(start, min(stop, len(layout.live))):
         own = load(work.site, WIDTH * block, WIDTH)
         prefetch(work.site, WIDTH * block + _AHEAD)
-        attached = to_mask(np.uint16(0))
+        attached = to_mask(0)
         for row in range(get(layout.first_row, block), get(layout.first_row, block + 1)):
             other = gather(work.site, load(layout.neighbour, WIDTH * row, WIDTH))
             prefetch(layout.neighbour, WIDTH * row + _AHEAD)

@@ -14,6 +14,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
+from hpcic.kernel.jit import cpu_features
+
 WIDTH = 16  # sites in a block and bonds in a row: 32-bit lanes of a 512-bit register
 I32 = ir.IntType(32)
 
@@ -196,10 +198,18 @@ def to_bits(typing: Any, mask: Any) -> Any:
 
 @intrinsic
 def to_mask(typing: Any, bits: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.bitcast(values[0], context.get_value_type(signature.return_type))
+    """The low 16 bits of an integer as a mask."""
 
-    return Lanes(types.boolean, bits.bitwidth)(bits), generate
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        if "avx512f" in cpu_features():
+            word = builder.trunc(values[0], ir.IntType(WIDTH))
+            return builder.bitcast(word, ir.VectorType(ir.IntType(1), WIDTH))
+        # Without mask registers, LLVM would unpack that one bit at a time.
+        word = context.cast(builder, values[0], bits, types.uint32)
+        own = constant(I32, [1 << lane for lane in range(WIDTH)])
+        return builder.icmp_unsigned("==", builder.and_(broadcast(builder, word, WIDTH), own), own)
+
+    return Lanes(types.boolean, WIDTH)(bits), generate
 
 
 @intrinsic

@@ -85,7 +85,7 @@ def list_near(work: Work, among: Any, out: Any) -> int:
     slots, listed = lane_numbers(np.uint32, WIDTH), 0
     for row in range(len(among)):
         chosen = get(work.near, row) & get(among, row)
-        compress(out, listed, slots, to_mask(np.uint16(chosen)))
+        compress(out, listed, slots, to_mask(chosen))
         listed += count(chosen)
         slots += WIDTH
     return listed
@@ -161,6 +161,6 @@ def sum_both(units: Any, rows: Any, other_rows: Any) -> Any:
         return units[0] * count_both(rows, other_rows)
     sums = lane_numbers(np.uint64, WIDTH) & 0
     for row in range(len(rows)):
-        both = to_mask(np.uint16(get(rows, row) & get(other_rows, row)))
+        both = to_mask(get(rows, row) & get(other_rows, row))
         sums += cast(where(both, load(units, WIDTH * row, WIDTH), 0), np.uint64)
     return np.int64(total(sums))
