@@ -42,8 +42,9 @@ def read_text(path: Path) -> str:
     try:
         with open(path, "rb") as file:
             data = file.read(MAX_TEXT_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"cannot be read ({error.strerror}); check the path") from None
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", error)
+        raise InputError(f"cannot be read ({cause}); check the path") from None
     if data.startswith(b"\x89HDF"):
         raise InputError("is an HDF5 file, where a text file is expected; check the arguments")
     if len(data) > MAX_TEXT_BYTES:

@@ -52,7 +52,7 @@ def solved(family: Family) -> Known | None:
     An approximant's error is its distance from the one before.
     """
     try:
-        if family.kind == "periodic" and len(family.cell(1).positions) <= _QUICK_SITES:
+        if family.kind == "periodic" and family.nearest(1).sites <= _QUICK_SITES:
             return Known(critical_beta(family.cell(1)), 0, "exact, Kac-Ward on the unit cell")
         if family.kind == "approximant":
             sizes = list(sizes_up_to(family, _QUICK_SITES))[-2:]

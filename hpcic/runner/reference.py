@@ -7,13 +7,14 @@ import numpy as np
 
 from hpcic.campaign.model import Model
 from hpcic.errors import InputError
-from hpcic.graphs.faces import planar_drawing
+from hpcic.graphs.faces import planar_drawing, trace_faces
 from hpcic.graphs.family import Family, Lattice
 from hpcic.graphs.graph import Graph, bond_vectors
 from hpcic.graphs.known import solved
 from hpcic.graphs.labyrinth import harris_luck
 
 _PATCH_SITES = 200
+_MOST_REDRAWN = 20_000  # bonds; redrawing a large non-planar cell would hold up all ranks
 
 
 def reference(model: Model) -> dict[str, Any]:
@@ -29,9 +30,12 @@ def reference(model: Model) -> dict[str, Any]:
 
 
 def _is_planar(family: Family) -> bool:
+    if not isinstance(family, Lattice):
+        return True  # by construction
+    if len(family.unit.bonds) > _MOST_REDRAWN:
+        return trace_faces(family.unit) is not None
     try:
-        if isinstance(family, Lattice):  # every other family is planar by construction
-            planar_drawing(family.unit)
+        planar_drawing(family.unit)
     except InputError:
         return False
     return True
