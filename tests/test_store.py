@@ -1,6 +1,7 @@
 """The results file: extending, merging, damage, and files of earlier releases."""
 
 import shutil
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from zlib import crc32
 
@@ -12,6 +13,7 @@ from hpcic_analysis import ResultsError, load, status
 from support import FIXTURES, MIXED, cli, command, exported, need, run, write
 
 import hpcic
+from hpcic.store import lock
 
 
 def changed(number, **keys):
@@ -220,3 +222,31 @@ def test_files_of_format_1_open_and_resume(name):
     assert len(stored) > 1000
     assert set(stored.splitlines()) <= set(fresh.splitlines())
     assert exported(run(campaign, path)) == fresh
+
+
+def test_a_shard_is_read_only_once_its_last_writer_has_left(monkeypatch, mixed_export):
+    """The other job here takes more checkpoints, in both slots, while this one awaits the lock."""
+    options, own = {"shard": (1, 1), "time_limit": 1e-6, "checkpoint": 3e-5}, lock.own
+
+    def own_after_another_job(path):
+        monkeypatch.setattr(lock, "own", own)
+        with ThreadPoolExecutor(1) as other_job:  # in this thread, it would share our stop request
+            for _ in range(40):
+                other_job.submit(run, MIXED, path.parent.with_name("a.h5"), **options).result()
+        return own(path)
+
+    path = Path("a.h5").resolve()
+    for _ in range(3):
+        run(MIXED, path, **options)
+    monkeypatch.setattr(lock, "own", own_after_another_job)
+    run(MIXED, path, shard=(1, 1))
+    assert exported(path) == mixed_export
+
+
+def test_a_changed_discard_reaches_the_analysis_of_shards():
+    campaign = {"sizes": [4], "steps": 10, "model": MIXED["model"][:1]}
+    for discard in (1, 3):
+        assert (
+            load(run(campaign | {"discard": discard}, "a.h5", shard=(1, 1))).models[0].discard
+            == discard
+        )

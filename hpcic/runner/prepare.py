@@ -33,11 +33,13 @@ class Preparation:
     ) -> None:
         self.own, self.output, self.shard = _manifest(campaign), output, shard
         self.wanted = dict(task for model in self.own.models for task in model.tasks())
+        self._campaign = campaign
         paths = [] if output is None else [output, *shards.shards_of(output)]
-        if shard:
+        if output and shard:
             # The other shards of this very split have other tasks, and are being written.
-            mine = self.shard_path(shard)
-            paths = [p for p in paths if p == mine or not p.name.endswith(self._suffix(shard))]
+            mine = shard_path(campaign, output, shard)
+            split_name = mine.name.removeprefix(str(shard[0]))
+            paths = [p for p in paths if p == mine or not p.name.endswith(split_name)]
         self.sources = [Stored(path) for path in paths if path.exists()]
         self.manifest = shards.combined_manifest(self.sources, self.own, _CURE)
         self.holdings = Holdings(self.sources)
@@ -69,10 +71,6 @@ class Preparation:
         shards.remove_shards(self.output, [s.path for s in self.sources if s.path != self.output])
         return stored
 
-    def shard_path(self, shard: tuple[int, int]) -> Path:
-        assert self.output is not None
-        return shards.folder_of(self.output) / f"{shard[0]}{self._suffix(shard)}"
-
     def share_of(self, shard: tuple[int, int]) -> list[TaskId]:
         """By the whole cost, not by what is left: all elements agree, whenever they start."""
         _, bonds, steps = np.array(list(self.wanted.values())).T
@@ -81,7 +79,8 @@ class Preparation:
 
     def shard_file(self, shard: tuple[int, int], share: Iterable[TaskId]) -> Stored:
         """With those tasks of the share that no other file has finished."""
-        path, share = self.shard_path(shard), list(share)
+        assert self.output is not None
+        path, share = shard_path(self._campaign, self.output, shard), list(share)
         copies, tasks = self.holdings.copies(self.own, share), {}
         for task in share:
             copy, extent = copies.get(task), self.wanted[task]
@@ -89,10 +88,6 @@ class Preparation:
                 tasks[task] = extent
         manifest = msgspec.structs.replace(self.own, shard=shard)
         return self._conform(path, manifest, tasks, True)
-
-    def _suffix(self, shard: tuple[int, int]) -> str:
-        plan = [(m.name, m.physics, m.sizes, m.seeds, m.bunches, m.steps) for m in self.own.models]
-        return f"-of-{shard[1]}-{hashlib.sha256(repr(plan).encode()).hexdigest()[:8]}.h5"
 
     def _conform(
         self, path: Path, manifest: Manifest, tasks: dict[TaskId, Extent], may_keep: bool
@@ -112,6 +107,16 @@ class Preparation:
                 _warn_of_damage(source)
         assemble(path, manifest, tasks, self.holdings)
         return Stored(path)
+
+
+def shard_path(campaign: Campaign, output: Path, shard: tuple[int, int]) -> Path:
+    """A changed campaign gets new shards, so that a shard's manifest never goes stale."""
+    plan = [
+        (m.name, m.physics, m.sizes, m.seeds, m.bunches, m.steps, m.discard)
+        for m in campaign.models
+    ]
+    digest = hashlib.sha256(repr(plan).encode()).hexdigest()[:8]
+    return shards.folder_of(output) / f"{shard[0]}-of-{shard[1]}-{digest}.h5"
 
 
 def _is_sound(stored: Stored) -> bool:

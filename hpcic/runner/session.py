@@ -16,7 +16,7 @@ from hpcic.runner.dispatch import Client, Dispatcher
 from hpcic.runner.jobs import Queue, split, unfinished
 from hpcic.runner.outcome import Outcome, outcome_of
 from hpcic.runner.plan import moved_sizes
-from hpcic.runner.prepare import Preparation
+from hpcic.runner.prepare import Preparation, shard_path
 from hpcic.runner.progress import progress, say
 from hpcic.runner.reference import reference
 from hpcic.runner.stop import Stop, format_duration
@@ -63,11 +63,11 @@ class Session:
         self._held.enter_context(lock.share(output, False) if shard else lock.own(output))
         if output.is_file() and not os.access(output, os.W_OK):
             raise InputError(f"{output}: is read-only; make it writable or choose another output")
-        self._preparation = Preparation(campaign, output, shard)
-        if shard:
+        if shard:  # before it is read: its last writer may still be taking checkpoints
             shards.folder_of(output).mkdir(exist_ok=True)
-            self._held.enter_context(lock.own(self._preparation.shard_path(shard)))
-        else:
+            self._held.enter_context(lock.own(shard_path(campaign, output, shard)))
+        self._preparation = Preparation(campaign, output, shard)
+        if not shard:
             self._preparation.check_room()
         return io, self._preparation.without_reference()
 
