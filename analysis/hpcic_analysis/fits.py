@@ -31,7 +31,6 @@ class Fit:
     coefficients: np.ndarray
     errors: np.ndarray  # statistical
     misfit: np.ndarray  # further errors, from the scatter that statistics does not explain
-    scatter: float  # that scatter, as a root mean square
     chi2: float
     dof: int
 
@@ -57,7 +56,7 @@ def fit(columns: Sequence[np.ndarray], y: np.ndarray, errors: np.ndarray) -> Fit
     chi2 = float(((scaled @ best - y / floored) ** 2).sum()) if dof else 0.0
     statistical = np.sqrt(weights**2 @ errors**2)
     misfit = scatter * np.linalg.norm(weights, axis=1)
-    return Fit(weights, weights @ y, statistical, misfit, scatter, chi2, dof)
+    return Fit(weights, weights @ y, statistical, misfit, chi2, dof)
 
 
 def is_poor(chi2: float, dof: int) -> bool:

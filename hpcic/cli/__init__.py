@@ -8,7 +8,7 @@ import time
 from contextlib import nullcontext
 
 from hpcic.errors import InputError, RunError
-from hpcic.runner.launcher import announced_rank, is_launched
+from hpcic.runner.launcher import speaks
 from hpcic.runner.stop import listen
 
 BAD_INPUT = 2
@@ -18,7 +18,7 @@ def main() -> None:
     is_run = sys.argv[1:2] == ["run"]
     if is_run:
         signal.signal(signal.SIGUSR1, signal.SIG_IGN)  # for the moments after `listen`
-    if is_launched() and announced_rank() > 0:
+    if not speaks():
         sys.stdout = open(os.devnull, "w")  # noqa: SIM115
     if isinstance(sys.stdout, io.TextIOWrapper):  # the same bytes in any locale
         sys.stdout.reconfigure(encoding="utf-8", errors="surrogateescape")
@@ -48,7 +48,7 @@ def _status() -> int:
 
 def _fail(message: str, status: int) -> int:
     """Every rank comes here with the same message, and rank 0 prints it."""
-    if not is_launched() or announced_rank() == 0:
+    if speaks():
         print(f"error: {message}", file=sys.stderr, flush=True)
     elif "mpi4py.MPI" not in sys.modules or status == BAD_INPUT:
         time.sleep(1)  # some launchers kill all ranks as soon as one fails

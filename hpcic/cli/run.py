@@ -7,7 +7,7 @@ from typer import Exit, Option
 
 from hpcic.cli.options import CampaignFile, Checkpoint, Io, Output, TimeLimit, default_output
 from hpcic.errors import InputError, RunError
-from hpcic.runner.launcher import announced_rank, is_launched
+from hpcic.runner.launcher import is_launched, speaks
 from hpcic.runner.stop import format_duration
 
 STOPPED = 75
@@ -45,16 +45,15 @@ def run(
     except KeyboardInterrupt:
         print("interrupted; the last checkpoints are kept", file=sys.stderr)
         raise Exit(STOPPED) from None
-    speaks = not is_launched() or announced_rank() == 0
     if outcome.stopped_by:
-        if speaks:
+        if speaks():
             print(
                 f"stopped by {outcome.stopped_by} with {outcome.steps_done:,} of "
                 f"{outcome.steps_total:,} steps saved; run the same command again to resume",
                 file=sys.stderr,
             )
         raise Exit(STOPPED)
-    if speaks and not shard:
+    if speaks() and not shard:
         from hpcic_analysis import analyze
 
         print(analyze(output), end="", flush=True)

@@ -44,7 +44,6 @@ def _expm1(x: np.ndarray) -> np.ndarray:
 def canonical_steps(
     layout: Layout, work: Work, key: np.uint64, first_step: int, weights: Weights, rows: Any
 ) -> None:
-    giant = 0
     for n in range(len(rows)):
         step, row = first_step + n, rows[n]
         fill(key, step, COARSE, work.coarse.view(np.uint64))
@@ -58,7 +57,7 @@ def canonical_steps(
         row.occupied = count_both(work.satisfied, work.below)
         row.score = _over_occupied(work, weights.first)
         row.curvature = -_over_occupied(work, weights.minus_second)
-        row.magnetisation, _ = flip(layout, work, labels, giant)
+        row.magnetisation, _ = flip(layout, work, labels, 0)
         weigh_clusters(layout, work)
         row.mass, row.mass2, row.mass4 = mass_moments(work, labels)
 

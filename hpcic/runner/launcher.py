@@ -30,6 +30,11 @@ def is_launched() -> bool:
     return _first(_RANKS) is not None if size is None else size > 1
 
 
+def speaks() -> bool:
+    """Whether this process is the one that prints for all."""
+    return not is_launched() or announced_rank() == 0
+
+
 def reaches_terminal() -> bool:
     """Whether stderr ends on a terminal, if need be through the pipes of a local launcher."""
     if sys.stderr.isatty():

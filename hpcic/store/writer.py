@@ -6,7 +6,7 @@ mark that vouches for them, so at every instant the newest mark is true.
 
 import os
 import zlib
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
 
@@ -77,10 +77,10 @@ class MpioWriter(Writer):
         path: Path,
         offsets: dict[str, int],
         communicator: Any,
-        mpi_lock: AbstractContextManager[Any] | None = None,
+        mpi_lock: AbstractContextManager[Any],
     ) -> None:
         super().__init__(path, offsets)
-        self._lock = mpi_lock or nullcontext()
+        self._lock = mpi_lock
         self._file = h5py.File(path, "r+", driver="mpio", comm=communicator)
         self._datasets = {name: self._file[name] for name in DTYPES}
 
