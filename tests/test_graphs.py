@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 import hpcic
 from hpcic.campaign.geometry import geometry
@@ -12,8 +14,8 @@ from hpcic.graphs.families.lattices import CELLS
 from hpcic.graphs.families.names import NAMES, resolve
 from hpcic.graphs.families.tilings import TILINGS
 from hpcic.graphs.family import sizes_up_to
-from hpcic.graphs.graph import bond_vectors, cross, repeat
-from hpcic.graphs.topology import check_topology
+from hpcic.graphs.graph import bond_vectors, cross, repeat, unchecked_graph
+from hpcic.graphs.topology import check_topology, components_and_loops
 
 TAU = (1 + 5**0.5) / 2
 # Each tile as its angles, smallest first; and the mean coordination number.
@@ -124,3 +126,17 @@ def test_repeating_keeps_every_bond_vector():
 )
 def test_names(written, meant):
     assert resolve(written)[:2] == meant
+
+
+@given(st.integers(0, 2**32), st.integers(1, 60), st.integers(0, 90))
+def test_components_and_loops_of_any_multigraph(seed, sites, count):
+    rng = np.random.default_rng(seed)
+    bonds = rng.integers(0, sites, (count, 2))
+    graph = unchecked_graph(np.zeros((sites, 2)), np.eye(2), bonds, np.zeros_like(bonds))
+    # Each bond carries a mark of its own, so a loop's sum says which bonds it takes.
+    component, loops = components_and_loops(graph, np.eye(count, dtype=int))
+    parts, expected = connected_components(coo_array((np.ones(count), bonds.T), (sites, sites)))
+    assert (component == expected).all()
+    incidence = np.eye(sites)[bonds[:, 1]] - np.eye(sites)[bonds[:, 0]]
+    assert not (loops @ incidence).any()
+    assert loops.any(axis=1).sum() == np.trace(loops) == count - sites + parts

@@ -293,3 +293,14 @@ def test_a_terminal_gets_a_bar_and_a_log_does_not(options):
     assert process.wait() == 75
     assert "\x1b[" in shown and "left" in shown
     assert "\x1b" not in command(*words, status=75).stderr
+
+
+def test_a_run_on_a_lattice_spares_the_import_of_scipys_solvers(tmp_path):
+    campaign = write(
+        tmp_path / "c.toml", {"sizes": [6], "steps": 64, "model": [{"graph": "square"}]}
+    )
+    for name in ("compiles.h5", "warm.h5"):
+        imports = cli("run", campaign, "-o", name, env={"PYTHONPROFILEIMPORTTIME": "1"}).stderr
+    assert "numba" in imports
+    assert "scipy.sparse" not in imports
+    assert "scipy.linalg" not in imports

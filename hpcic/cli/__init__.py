@@ -1,5 +1,6 @@
 """The command line. Each command imports what it needs only when it runs, so that help is quick."""
 
+import gc
 import io
 import os
 import signal
@@ -23,6 +24,7 @@ def main() -> None:
     with listen() if is_run else nullcontext():
         status = _status()
     _drop_unwritten_output()
+    gc.freeze()  # searching numba's objects for garbage at the exit would take a third of a second
     sys.exit(status)
 
 

@@ -67,30 +67,30 @@ def components_and_loops(graph: Graph, carried: np.ndarray) -> tuple[np.ndarray,
     `carried` has a row of integers for each bond, which counts negative against its direction.
     The loop closes through a spanning forest, so these loops generate all closed paths.
     """
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import breadth_first_order, connected_components
-
     sites, (first, second) = len(graph.positions), graph.bonds.T
+    root = np.arange(sites, dtype=np.int32)
+    from_root = np.zeros((sites, carried.shape[1]), np.int32)
 
-    def adjacency(tails: np.ndarray, heads: np.ndarray, nodes: int) -> coo_array:
-        return coo_array((np.ones(len(tails), bool), (tails, heads)), shape=(nodes, nodes))
+    def between_roots(bonds: np.ndarray | slice) -> np.ndarray:
+        return from_root[first[bonds]] + carried[bonds] - from_root[second[bonds]]
 
-    component = connected_components(adjacency(first, second, sites), directed=False)[1]
-    # One more node, joined to a site of each component, is the root of the whole forest.
-    root, entries = sites, np.unique(component, return_index=True)[1].astype(np.int32)
-    tails, heads = np.append(first, entries), np.append(second, np.full_like(entries, root))
-    parent = breadth_first_order(adjacency(tails, heads, sites + 1), root, directed=False)[1]
-    parent[root] = root
-
-    from_root = np.zeros((sites + 1, carried.shape[1]), np.int32)
-    for child, other, direction in ((second, first, 1), (first, second, -1)):
-        chosen = np.full(sites + 1, -1)  # one of the bonds from each site's parent
-        (bonds,) = np.nonzero(parent[child] == other)
-        chosen[child[bonds]] = bonds
-        from_root[chosen >= 0] = direction * carried[chosen[chosen >= 0]]
-    while (parent != root).any():  # each pass doubles the length of the paths summed
-        from_root, parent = from_root + from_root[parent], parent[parent]
-    return component, from_root[first] + carried - from_root[second]
+    # Each tree hooks onto its lowest neighbour, which leaves few rounds.
+    # SciPy could find the forest, but importing it would take a quarter of a short run.
+    apart = np.flatnonzero(first != second)
+    while len(apart):
+        a, b = root[first[apart]], root[second[apart]]
+        low, high, parent = np.minimum(a, b), np.maximum(a, b), root.copy()
+        np.minimum.at(parent, high, low)
+        chosen = np.full(sites, -1)  # one of the bonds from each root to its new parent
+        (hooks,) = np.nonzero(parent[high] == low)
+        chosen[high[hooks]] = hooks
+        hooks = chosen[chosen >= 0]
+        from_root[high[hooks]] = np.sign(b - a)[hooks, None] * between_roots(apart[hooks])
+        root = parent
+        while (root[root] != root).any():  # each pass doubles the length of the paths summed
+            from_root, root = from_root + from_root.take(root, axis=0), root[root]
+        apart = apart[root[first[apart]] != root[second[apart]]]
+    return np.cumsum(root == np.arange(sites))[root] - 1, between_roots(slice(None))
 
 
 def _span(vectors: np.ndarray) -> tuple[int, int]:

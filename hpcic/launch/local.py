@@ -1,6 +1,7 @@
 """Starting ranks on this machine. Run as a module, this is one of those ranks."""
 
 import ctypes
+import gc
 import json
 import os
 import signal
@@ -128,3 +129,4 @@ def _rank(folder: Path) -> None:
 
 if __name__ == "__main__":
     _rank(Path(sys.argv[1]))
+    gc.freeze()  # for a quick exit, as in the command line

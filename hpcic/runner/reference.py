@@ -7,6 +7,8 @@ import numpy as np
 from hpcic.algorithms import INVADED
 from hpcic.campaign.model import Model
 from hpcic.campaign.reference import describe, torus_to_draw
+from hpcic.graphs.graph import subgraph
+from hpcic.graphs.topology import components_and_loops
 from hpcic.runner.anisotropy import wrapping_of
 
 
@@ -19,9 +21,6 @@ def _clusters(model: Model) -> list[int]:
 
     Invaded steps give the spins and beta, and satisfied bonds are then occupied at that beta.
     """
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
     from hpcic.kernel.chain import Chain, Workspace
 
     found = torus_to_draw(model.geometry.unshaped, model.seeds[0])
@@ -34,7 +33,7 @@ def _clusters(model: Model) -> list[int]:
     thresholds = np.random.default_rng(1).exponential(size=len(first))
     rate = graph.couplings * (1 if model.q else 2)
     occupied = (first == second) & (thresholds < beta * rate)
-    links = np.ones(occupied.sum()), tuple(graph.bonds[occupied].T)
-    cluster = connected_components(coo_array(links, shape=(len(graph.positions),) * 2))[1]
+    clusters = subgraph(graph, bonds=occupied)
+    cluster = components_and_loops(clusters, clusters.winding)[0]
     rank = np.argsort(np.argsort(-np.bincount(cluster), kind="stable"))
     return np.where(occupied, rank[cluster[graph.bonds[:, 0]]], -1)[drawn].tolist()
