@@ -79,7 +79,15 @@ def _register(function: Callable[P, R], inline: bool) -> Callable[P, R]:
         flags.no_compile = flags.no_cpython_wrapper = True
         library = _RawLibrary(target.codegen(), function.__name__)
         result = compiler.compile_extra(
-            typing, target, function, arguments, None, flags, {}, library=library
+            typing,
+            target,
+            function,
+            arguments,
+            None,
+            flags,
+            {},
+            library=library,
+            pipeline_class=_LeanCompiler,
         )
         library.finalize()
         return result
@@ -134,14 +142,35 @@ class _AsWrittenLibrary(JITCodeLibrary):
                 # LLVM may change how an internal function is called. It needs a name of its own,
                 # or code that is loaded later would take it for the unchanged one.
                 function.linkage, function.name = "internal", f"{function.name}.internal"
-        options, machine = binding.create_pipeline_tuning_options(2), cpu.target_machine()
+        # Level 2 takes longer, and its code is no faster.
+        options, machine = binding.create_pipeline_tuning_options(1), cpu.target_machine()
         options.loop_unrolling = options.loop_interleaving = False
         options.loop_vectorization = options.slp_vectorization = False
         passes = binding.create_pass_builder(machine, options)
         passes.getModulePassManager().run(self._final_module, passes)
 
 
-class _AsWrittenCompiler(compiler.Compiler):
+class _LeanCompiler(compiler.Compiler):
+    """Without the passes for features that no stage uses. They take a tenth of the time."""
+
+    _UNUSED = (
+        "with_lifting",
+        "inline_closure_likes",
+        "inline_inlinables",
+        "inline_overloads",
+        "find_literally",
+        "literal_unroll",
+        "LiteralPropagation",
+    )
+
+    def define_pipelines(self) -> list[object]:
+        (manager,) = super().define_pipelines()
+        manager.passes = [each for each in manager.passes if each[0].name() not in self._UNUSED]
+        manager.finalize()
+        return [manager]
+
+
+class _AsWrittenCompiler(_LeanCompiler):
     def define_pipelines(self) -> list[object]:
         name = self.state.func_id.func_qualname
         self.state.library = _AsWrittenLibrary(self.state.targetctx.codegen(), name)
