@@ -11,7 +11,7 @@ from hpcic.kernel import invaded
 from hpcic.kernel.chain import Chain, Workspace
 from hpcic.kernel.simd import jit
 
-STAGES = ("fill", "sift", "grow_forest", "list_slots", "refine", "count_invaded", "flip")
+STAGES = ("fill", "sift", "grow_forest", "find_ends", "refine", "mark_early", "flip")
 
 
 def row(assembly: str, name: str) -> tuple[object, ...]:

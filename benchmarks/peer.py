@@ -1,6 +1,7 @@
 """The headline figures in one run of under three minutes: beside mcising's Swendsen-Wang sweep,
 on small tori, for other models, at a first start, and for the largest cubic torus."""
 
+import compileall
 import os
 import sys
 import tempfile
@@ -72,13 +73,20 @@ def other_models() -> Iterator[Row]:
     for group, members in groupby(ratios(rounds=5, updates=5e6), key=lambda row: row[0]):
         _, names, _, invaded, sweep = zip(*members, strict=True)
         slowest = names[max(range(len(names)), key=lambda n: max(invaded[n], sweep[n]))]
-        yield group, *(f"{min(r):.2f} to {max(r):.2f}" for r in (invaded, sweep)), slowest
+        yield group, _span(invaded), _span(sweep), slowest
+
+
+def _span(values: tuple[float, ...]) -> str:
+    return " to ".join(f"{value:.2f}" for value in sorted({min(values), max(values)}))
 
 
 def first_runs(folder: Path) -> Iterator[Row]:
     """Seconds for the whole command `hpcic run`, with its analysis, on a tiny torus."""
+    for package in (hpcic, hpcic_analysis):  # as installing does
+        compileall.compile_dir(package.__path__[0], quiet=1)
     models = {
         "square, ic": {"graph": "square"},
+        "square, sw": {"graph": "square", "algorithm": "sw", "beta": 0.44},
         "cubic, q = 3, sw that tunes, bunches": {"graph": "cubic", "q": 3, "algorithm": "sw"},
     }
     for number, (title, model) in enumerate(models.items()):

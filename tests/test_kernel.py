@@ -105,6 +105,14 @@ def test_on_random_graphs_for_any_window(graph, q, decades, spread, adapts):
     compare(graph, 4, beta=centre, q=q)
 
 
+@pytest.mark.parametrize("q", [None, 1, 3])
+@pytest.mark.parametrize("centre", [0.02, 0.3, 0.9, 3.0])
+def test_where_leaves_wait_through_many_narrow_windows(centre, q):
+    graph = hpcic.build_graph({"graph": "kagome", "random_couplings": [1, 0.4]}, 20)
+    for each in (graph, with_couplings(graph, np.ones(len(graph.bonds)))):
+        compare(each, 8, window=(centre, 1e-3), q=q)
+
+
 def test_where_colours_are_drawn_again_and_again():
     graph, q = hpcic.build_graph("square", 200), 241  # rejects 225 of 2^16 values
     key, places = Chain(Workspace(graph), "sw", 1, 0.01, q=q).key, np.arange(200**2)

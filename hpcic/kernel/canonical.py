@@ -4,7 +4,7 @@ import numpy as np
 
 from hpcic.algorithms import CANONICAL
 from hpcic.kernel import invaded
-from hpcic.kernel.bulk import label_bulk
+from hpcic.kernel.bulk import flatten, label_bulk
 from hpcic.kernel.colours import draw_colours, flip, magnetisation
 from hpcic.kernel.layout import Layout
 from hpcic.kernel.masses import mass_moments, weigh_clusters
@@ -110,6 +110,7 @@ def canonical_steps(
         labels = label_bulk(layout, work, spins)
         loops, hooked = join_seam(layout, work, spins)
         release(work, hooked)
+        flatten(work, labels)
         row.beta, row.rank = weights.beta, rank_of(layout.packing, work.loops, loops)
         row.occupied = count_satisfied(layout, work, work.below)
         row.score = sum_satisfied(layout, work, work.below, weights.first)
@@ -117,6 +118,6 @@ def canonical_steps(
         count_satisfied(layout, work, layout.used)
         row.energy = energy(layout, work, spins, couplings)
         row.magnetisation = magnetisation(layout, work, spins)
-        flip(layout, work, spins, labels, NO_LABEL)
+        flip(layout, work, spins, NO_LABEL)
         weigh_clusters(layout, work, spins)
         row.mass, row.mass2, row.mass4 = mass_moments(work, labels)

@@ -62,7 +62,7 @@ class Chain:
         layout, work = workspace.layout, workspace.work
         setting = Setting(layout, work, self._spins, self.key, beta, tuning_steps, released_tuning)
         self.update: Update = ALGORITHMS[algorithm].load_update()(setting)
-        work.site[workspace.place] = self._spins.q - 1
+        work.site[workspace.place], work.new_colour[:] = self._spins.q - 1, 0
 
     def advance(self, steps: int) -> Rows:
         """Run up to that many steps, at least one, and return a row for each."""

@@ -11,16 +11,18 @@ from hpcic.kernel.layout import Layout
 from hpcic.kernel.simd.access import gather, load, store
 from hpcic.kernel.simd.cpu import LANES
 from hpcic.kernel.simd.jit import inlined, stage
-from hpcic.kernel.simd.lanes import cast, maximum, repeated, total, view
+from hpcic.kernel.simd.lanes import cast, maximum, minimum, repeated, total, view
 from hpcic.kernel.simd.masks import count, spread
-from hpcic.kernel.spins import Spins, colour_of
+from hpcic.kernel.spins import Spins, colour_of, label_of
 from hpcic.kernel.stream import BATCH, COLOUR, Key, fill
 from hpcic.kernel.work import Work
+
+_FLIPPED_AT_ONCE = 1024  # sites; they stay in the first cache between the two passes
 
 
 @stage
 def draw_colours(layout: Layout, work: Work, spins: Spins, key: Key, step: int) -> None:
-    """Set `new_colour`. With a single colour it is never read."""
+    """Set `new_colour`. With a single colour it must be zero already."""
     if spins.q == 2:
         fill(key, step, COLOUR, work.colour_draws, 0, layout.places >> 3)
         bits = view(work.colour_draws, np.uint32)
@@ -54,21 +56,18 @@ def _draw_again(work: Work, spins: Spins, key: Key, step: int, first_place: int)
 
 
 @stage
-def flip(layout: Layout, work: Work, spins: Spins, labels: int, watched: int) -> int:
-    """Give each site its cluster's word. Returns the mass of the cluster whose word is `watched`.
-
-    No label may be more than two links from its root.
-    """
-    parent, mass = work.parent, 0
-    store(parent, labels, repeated(0, np.int32, LANES))
-    for label in range(0, labels, LANES):
-        store(parent, label, gather(parent, parent, label, spins.bits))
-    for group in range(layout.groups):
-        place = layout.group_place[group]
-        word = gather(parent, work.site, place, spins.bits)
-        store(work.site, place, word)
-        mass += count(word == watched)
-    return mass
+def flip(layout: Layout, work: Work, spins: Spins, watched: int) -> int:
+    """Give each site its cluster's word. Returns how many have got the word `watched`."""
+    site, mass = work.site, repeated(0, np.int32, LANES)
+    for start in range(0, layout.places, _FLIPPED_AT_ONCE):
+        stop = minimum(start + _FLIPPED_AT_ONCE, layout.places)
+        for place in range(start, stop, LANES):
+            store(site, place, label_of(spins, load(site, place, LANES)))
+        for place in range(start, stop, LANES):
+            word = gather(work.cluster, site, place)
+            store(site, place, word)
+            mass += cast(word == watched, np.int32)
+    return total(mass)
 
 
 @stage

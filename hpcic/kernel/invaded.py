@@ -1,17 +1,18 @@
 """The fast invaded cluster step. `plain.invaded_step` defines what it must compute.
 
 Order matters only near the wrapping point. Bonds below a window [lo, hi) of beta are labelled in
-bulk, and only those inside it are sorted. A window that misses is moved and the same random
-numbers are used again, so the outcome never depends on it.
+bulk, and of those inside it only the few that may lie on a loop are sorted. A window that misses
+is moved and the same random numbers are used again, so the outcome never depends on it.
 """
 
 import numpy as np
 
 from hpcic.algorithms import INVADED
-from hpcic.kernel.bulk import label_bulk
+from hpcic.kernel.bulk import flatten, label_bulk
 from hpcic.kernel.colours import draw_colours, flip, magnetisation
 from hpcic.kernel.layout import Layout
-from hpcic.kernel.sieve import list_slots, refine, sift, thresholds_at
+from hpcic.kernel.leaves import find_ends, join_leaves, pick_ordered, reset_degrees
+from hpcic.kernel.sieve import list_near, refine, sift, sift_further, thresholds_at
 from hpcic.kernel.simd.bundle import Reals
 from hpcic.kernel.simd.jit import entry_as_written, inlined, stage
 from hpcic.kernel.simd.lanes import maximum, minimum
@@ -19,9 +20,9 @@ from hpcic.kernel.spins import NO_LABEL, Spins
 from hpcic.kernel.stream import COARSE, Key, fill
 from hpcic.kernel.sums import Couplings, count_satisfied, energy, fixed_couplings
 from hpcic.kernel.update import Rows, Setting
-from hpcic.kernel.window import count_invaded, invade, sort_window
+from hpcic.kernel.window import invade, mark_early, put_back, sort_window
 from hpcic.kernel.work import Work
-from hpcic.kernel.wrap import find_ends, join_seam, release
+from hpcic.kernel.wrap import join_seam, release
 
 # What recent steps say of the next beta_est. It affects only the speed.
 FORECAST = np.dtype(
@@ -35,7 +36,7 @@ FORECAST = np.dtype(
 )
 # The window's edges, in units of the spread. Missing below repeats the whole bulk, while missing
 # above only opens the next window: hence the asymmetry.
-_BELOW, _ABOVE, _STRIDE = 1.6, 0.5, 1.1
+_BELOW, _ABOVE, _STRIDE = 1.3, 0.1, 1.0
 HIGHEST = 29.0  # no factor * beta_b * J is larger, since 1 - t is at least 2^-41
 
 
@@ -89,18 +90,22 @@ def invaded_steps(
         step, row = first_step + n, rows[n]
         fill(key, step, COARSE, work.coarse, 0, layout.seam_end)
         draw_colours(layout, work, spins, key, step)
-        labels, listed, last, loop = _invade_until_wrap(layout, work, spins, key, step, forecast)
-        if loop != 0:
-            row.beta_est, wrapped = work.joining.betas[last], work.parent[work.joining.first[last]]
-            occupied = count_satisfied(layout, work, work.below)
-            occupied += count_invaded(layout, work, spins, key, step, listed, last)
-            row.f = occupied / count_satisfied(layout, work, layout.used)
-        else:
-            count_satisfied(layout, work, layout.used)
-            row.beta_est, row.f, wrapped = np.inf, 1.0, NO_LABEL
+        labels, listed, leaves, last, loop = _invade_until_wrap(
+            layout, work, spins, key, step, forecast
+        )
+        beta = work.joining.betas[last] if loop != 0 else np.inf
+        slot = work.joining.slots[last] if loop != 0 else -1
+        mark_early(layout, work, spins, key, step, work.waiting.slots, leaves, beta, slot)
+        join_leaves(work, leaves)
+        flatten(work, labels)
+        early = mark_early(layout, work, spins, key, step, work.listed.slots, listed, beta, slot)
+        occupied = count_satisfied(layout, work, work.below) + early + 1
+        satisfied = count_satisfied(layout, work, layout.used)
+        row.beta_est, row.f = beta, occupied / satisfied if loop != 0 else 1.0
+        wrapped = work.cluster[work.joining.first[last]] if loop != 0 else NO_LABEL
         row.energy = energy(layout, work, spins, couplings)
         row.magnetisation = magnetisation(layout, work, spins)
-        row.mass = flip(layout, work, spins, labels, wrapped)
+        row.mass = flip(layout, work, spins, wrapped)
         _learn(forecast, minimum(row.beta_est, 2 * _ceiling(layout, spins)))
     return loop
 
@@ -108,38 +113,39 @@ def invaded_steps(
 @stage
 def _invade_until_wrap(
     layout: Layout, work: Work, spins: Spins, key: Key, step: int, forecast: np.record
-) -> tuple[int, int, int, int]:
-    """Returns the numbers of labels and of bonds `listed` near the last window; then the
+) -> tuple[int, int, int, int, int]:
+    """Returns the numbers of labels, of bonds `listed` and of leaves `waiting`; then the
     wrapping bond's entry in `joining` and its loop's winding, which is 0 if nothing can wrap.
     """
     spread, lowest_edge = maximum(forecast.spread, 1e-4), 0
     lo, hi = forecast.centre / (1 + _BELOW * spread), forecast.centre * (1 + _ABOVE * spread)
     while True:
-        _open_window(layout, work, spins, lowest_edge, lo, hi)
+        upper = thresholds_at(layout, work, lowest_edge + 1, spins.factor * hi)
+        sift(layout, work, thresholds_at(layout, work, lowest_edge, spins.factor * lo), upper)
         labels = label_bulk(layout, work, spins)
         loops, hooked = join_seam(layout, work, spins)
-        edge, floor, stride = lowest_edge, lo, spread * _STRIDE
-        listed, last, loop = 0, -1, 0
+        reset_degrees(work, labels, hooked)
+        edge, floor, stride = lowest_edge + 1, lo, spread * _STRIDE
+        listed, waiting, last, loop = 0, 0, -1, 0
         while loops == 0:
-            listed = list_slots(work, work.near, work.satisfied, 0, layout.slots, work.listed)
-            joining = find_ends(layout, work, spins, listed)
+            start = listed
+            listed = list_near(layout, work, work.satisfied, work.listed.slots, start)
+            waiting = find_ends(layout, work, spins, start, listed, waiting)
+            waiting, joining = pick_ordered(work, waiting)
             refine(layout, work, spins, key, step, work.joining, joining)
-            last, loop, hooked = invade(layout, work, sort_window(work, joining, floor, hi), hooked)
+            inside = sort_window(work, joining, floor, hi)
+            last, loop, hooked = invade(layout, work, inside, hooked)
             if (loop != 0) | (hi > _ceiling(layout, spins)):
                 break
+            waiting = put_back(work, inside, joining, waiting)
             edge, floor, hi, stride = edge + 1, hi, hi * (1 + minimum(stride, 1.0)), stride * 1.5
-            _open_window(layout, work, spins, edge, floor, hi)
+            lower, upper = upper, thresholds_at(layout, work, edge, spins.factor * hi)
+            sift_further(layout, work, lower, upper)
         release(work, hooked)
         if loops == 0 and (loop == 0 or work.joining.betas[last] >= lo):
-            return labels, listed, last, loop
+            return labels, listed, waiting, last, loop
         spread *= 2
         lowest_edge, lo, hi = lowest_edge - 1, lo / (1 + minimum(spread, 1.0)), lo
-
-
-@inlined
-def _open_window(layout: Layout, work: Work, spins: Spins, edge: int, lo: float, hi: float) -> None:
-    lower = thresholds_at(layout, work, edge, spins.factor * lo)
-    sift(layout, work, lower, thresholds_at(layout, work, edge + 1, spins.factor * hi))
 
 
 @inlined

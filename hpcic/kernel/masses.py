@@ -32,9 +32,14 @@ def weigh_clusters(layout: Layout, work: Work, spins: Spins) -> None:
             compress(uncommon, listed, cluster, is_other)
             listed += count(is_other)
             in_common += cast(cluster == common, np.int32)
-        masses[common] += total(in_common)
-        for k in range(listed):
+        # Four at a time; the last four are made up with sites of the common cluster.
+        store(uncommon, listed, repeated(common, np.int32, 4))
+        masses[common] += total(in_common) - (-listed & 3)
+        for k in range(0, listed, 4):
             masses[uncommon[k]] += 1
+            masses[uncommon[k + 1]] += 1
+            masses[uncommon[k + 2]] += 1
+            masses[uncommon[k + 3]] += 1
         if 2 * listed > WEIGHED_AT_ONCE:
             for k in range(0, listed, 64):
                 if masses[uncommon[k]] > masses[common]:

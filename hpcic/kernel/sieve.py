@@ -41,12 +41,11 @@ def thresholds_at(layout: Layout, work: Work, edge: int, rate: float) -> int:
     length = 64 if layout.kinds == 1 else layout.slots
     if work.edge[memory] != rate:
         work.edge[memory] = rate
-        coupling = repeated(layout.coupling[0], np.float64, 16)
-        for slot in range(0, length, 16):
-            if layout.kinds != 1:
-                coupling = load(layout.coupling, slot, 16)
-            threshold = cast(threshold_of(coupling * rate), np.uint8)
+        for slot in range(0, 1 if layout.kinds == 1 else length, 16):
+            threshold = cast(threshold_of(load(layout.coupling, slot, 16) * rate), np.uint8)
             store(work.threshold, memory * length + slot, threshold)
+        if layout.kinds == 1:
+            store(work.threshold, memory * 64, repeated(work.threshold[memory * 64], np.uint8, 64))
     return memory * length
 
 
@@ -64,21 +63,31 @@ def sift(layout: Layout, work: Work, lower: int, upper: int) -> None:
 
 
 @stage
-def list_slots(work: Work, bits: Bitmap, among: Bitmap, start: int, stop: int, out: Indices) -> int:
-    """List the slots from `start` to `stop` that two bitmaps share, and return how many.
+def sift_further(layout: Layout, work: Work, lower: int, upper: int) -> None:
+    """Set `near` for the bonds that the next window adds to one that ended at `lower`."""
+    near, used = view(work.near, np.uint64), view(layout.used, np.uint64)
+    stride = 0 if layout.kinds == 1 else 64
+    for word in range(layout.slots >> 6):
+        coarse = load(work.coarse, 64 * word, 64)
+        was_above = coarse > load(work.threshold, lower + stride * word, 64)
+        is_inside = coarse <= load(work.threshold, upper + stride * word, 64)
+        near[word] = used[word] & to_bits(was_above & is_inside)
 
-    `start` is a multiple of 8, and no bit follows `stop`. Few bits are set, so the bytes that
-    have one are listed first.
+
+@stage
+def list_near(layout: Layout, work: Work, among: Bitmap, out: Indices, listed: int) -> int:
+    """Append the slots of the bonds marked `near`, among some, and return the list's length.
+
+    They are few, so the bytes that have one are listed first.
     """
     busy = 0
-    for byte in range(start >> 3, (stop + 7) >> 3, LANES):
-        is_busy = cast(load(bits, byte, LANES) & load(among, byte, LANES), np.int32) != 0
+    for byte in range(0, layout.slots >> 3, LANES):
+        is_busy = cast(load(work.near, byte, LANES) & load(among, byte, LANES), np.int32) != 0
         compress(work.busy_bytes, busy, lane_numbers(np.int32, LANES) + byte, is_busy)
         busy += count(is_busy)
-    listed = 0
     for k in range(busy):
         byte = work.busy_bytes[k]
-        both = bits[byte] & among[byte]
+        both = work.near[byte] & among[byte]
         store(out, listed, set_bits(both) + 8 * byte)
         listed += count(both)
     store(out, listed, repeated(0, np.int32, LANES))  # so that the last vector holds valid slots
@@ -89,7 +98,7 @@ def list_slots(work: Work, bits: Bitmap, among: Bitmap, start: int, stop: int, o
 def couplings_of(layout: Layout, slots: Indices, start: int) -> Lanes:
     if layout.kinds == 1:
         return repeated(layout.coupling[0], np.float64, LANES)
-    return gather(layout.coupling, slots, start, 0)
+    return gather(layout.coupling, slots, start)
 
 
 @stage
@@ -100,7 +109,7 @@ def refine(
     store(bonds.slots, listed, repeated(0, np.int32, LANES))
     for k in range(0, listed, LANES):
         slots = load(bonds.slots, k, LANES)
-        coarse = cast(gather(work.coarse, bonds.slots, k, 0), np.uint64)
+        coarse = cast(gather(work.coarse, bonds.slots, k), np.uint64)
         store(bonds.betas, k, survival(key, step, cast(slots, np.uint64), coarse))
     for k in range(0, listed, LANES):
         coupling = couplings_of(layout, bonds.slots, k)
@@ -113,7 +122,7 @@ def settle(layout: Layout, work: Work, spins: Spins, key: Key, step: int, beta: 
     thresholds = thresholds_at(layout, work, 0, spins.factor * beta)
     sift(layout, work, thresholds, thresholds)
     doubtful = work.doubtful
-    listed = list_slots(work, work.near, work.near, 0, layout.slots, doubtful.slots)
+    listed = list_near(layout, work, work.near, doubtful.slots, 0)
     if listed:
         refine(layout, work, spins, key, step, doubtful, listed)
         for k in range(listed):

@@ -4,11 +4,12 @@ import numpy as np
 
 from hpcic.kernel.layout import Layout
 from hpcic.kernel.sieve import couplings_of, refine, threshold_of
-from hpcic.kernel.simd.access import compress, gather, load, prefetch, store
+from hpcic.kernel.simd.access import compress, gather, load, store, store_mask
+from hpcic.kernel.simd.bundle import Indices
 from hpcic.kernel.simd.cpu import LANES
 from hpcic.kernel.simd.jit import stage
-from hpcic.kernel.simd.lanes import cast, lane_numbers, maximum, minimum, repeated, where
-from hpcic.kernel.simd.masks import count
+from hpcic.kernel.simd.lanes import cast, lane_numbers, maximum, repeated, where
+from hpcic.kernel.simd.masks import count, first_lanes
 from hpcic.kernel.spins import Spins
 from hpcic.kernel.stream import Key
 from hpcic.kernel.work import Work
@@ -20,13 +21,13 @@ def sort_window(work: Work, listed: int, lo: float, hi: float) -> int:
     """Put the entries of `joining` with beta_b < hi in `order`, ties by slot; return how many.
 
     A counting sort into as many buckets as there are entries leaves little for insertion to do.
-    Those below lo count as 0: a wrap among them only says that the window has missed.
+    Those below lo come first in any order: a wrap among them only says that the window has missed.
     """
     betas, order, bucket_of, start = work.joining.betas, work.order, work.bucket, work.bucket_start
+    slots = work.joining.slots
     scale, outside = listed / (hi - lo), listed + 1
     for k in range(0, outside + 1, LANES):
         beta = load(betas, k, LANES)
-        store(betas, k, where(beta < lo, 0.0, beta))
         share = where(beta < hi, maximum(beta - lo, 0.0) * scale, outside)
         store(bucket_of, k, cast(share, np.int32))
         store(start, k, repeated(0, np.int32, LANES))
@@ -43,7 +44,9 @@ def sort_window(work: Work, listed: int, lo: float, hi: float) -> int:
     for done in range(1, inside):
         entry, to = order[done], done
         beta = betas[entry]
-        while to and betas[order[to - 1]] > beta:
+        while to and betas[order[to - 1]] >= maximum(beta, lo):
+            if betas[order[to - 1]] == beta and slots[order[to - 1]] < slots[entry]:
+                break
             order[to] = order[to - 1]
             to -= 1
         order[to] = entry
@@ -56,40 +59,62 @@ def invade(layout: Layout, work: Work, listed: int, hooked: int) -> tuple[int, i
 
     Returns its entry in `joining` and its loop's winding, or -1 and 0; and the new `hooked`.
     """
+    joining = work.joining
     for position in range(listed):
-        # In this order the labels lie all over memory: fetch them well ahead.
-        soon = work.order[minimum(position + 12, listed - 1)]
-        first, second = work.joining.first[soon], work.joining.second[soon]
-        prefetch(work.link, first)
-        prefetch(work.offset, first)
-        prefetch(work.link, second)
-        prefetch(work.offset, second)
-        loop, hooked = join(layout, work, work.order[position], hooked)
+        entry = work.order[position]
+        winding = layout.seam_winding[maximum(joining.slots[entry] - layout.seam_start + 1, 0)]
+        loop, hooked = join(work, joining.first[entry], joining.second[entry], winding, hooked)
         if loop != 0:
-            return work.order[position], loop, hooked
+            return entry, loop, hooked
     return -1, 0, hooked
 
 
 @stage
-def count_invaded(
-    layout: Layout, work: Work, spins: Spins, key: Key, step: int, listed: int, last: int
+def put_back(work: Work, start: int, stop: int, waiting: int) -> int:
+    """Let the entries `order[start:stop]` wait for the next window. Returns the new `waiting`."""
+    for position in range(start, stop):
+        entry = work.order[position]
+        work.waiting.slots[waiting] = work.joining.slots[entry]
+        work.waiting.first[waiting] = work.joining.first[entry]
+        work.waiting.second[waiting] = work.joining.second[entry]
+        waiting += 1
+    return waiting
+
+
+@stage
+def mark_early(
+    layout: Layout,
+    work: Work,
+    spins: Spins,
+    key: Key,
+    step: int,
+    slots: Indices,
+    listed: int,
+    beta: float,
+    last_slot: int,
 ) -> int:
-    """How many bonds of `listed` come no later than entry `last` of `joining`."""
-    beta, last_slot, doubtful = work.joining.betas[last], work.joining.slots[last], work.doubtful
-    invaded, unsure = 1, 0
+    """Set `is_early` for the bonds of a list that come before the bond in `last_slot`, whose
+    beta_b is `beta`. Returns their number.
+    """
+    doubtful, early, unsure = work.doubtful, 0, 0
+    store(slots, listed, repeated(0, np.int32, LANES))
     threshold = threshold_of(repeated(spins.factor * beta * layout.coupling[0], np.float64, LANES))
     for k in range(0, listed, LANES):
-        slots = load(work.listed, k, LANES)
         if layout.kinds != 1:
-            threshold = threshold_of(couplings_of(layout, work.listed, k) * (spins.factor * beta))
-        coarse = cast(gather(work.coarse, work.listed, k, 0), np.int32)
-        other = (lane_numbers(np.int32, LANES) + k < listed) & (slots != last_slot)
-        compress(doubtful.slots, unsure, slots, other & (coarse == threshold))
-        unsure += count(other & (coarse == threshold))
-        invaded += count(other & (coarse < threshold))
+            threshold = threshold_of(couplings_of(layout, slots, k) * (spins.factor * beta))
+        coarse = cast(gather(work.coarse, slots, k), np.int32)
+        other = first_lanes(listed - k) & (load(slots, k, LANES) != last_slot)
+        is_sure, is_unsure = other & (coarse < threshold), other & (coarse == threshold)
+        store_mask(work.is_early, k, is_sure)
+        compress(work.doubtful_entry, unsure, lane_numbers(np.int32, LANES) + k, is_unsure)
+        early, unsure = early + count(is_sure), unsure + count(is_unsure)
     if unsure:
+        for k in range(unsure):
+            doubtful.slots[k] = slots[work.doubtful_entry[k]]
         refine(layout, work, spins, key, step, doubtful, unsure)
         for k in range(unsure):
-            own = doubtful.betas[k]
-            invaded += (own < beta) | ((own == beta) & (doubtful.slots[k] < last_slot))
-    return invaded
+            own, entry = doubtful.betas[k], work.doubtful_entry[k]
+            is_early = (own < beta) | ((own == beta) & (doubtful.slots[k] < last_slot))
+            work.is_early[entry >> 3] |= is_early << (entry & 7)
+            early += is_early
+    return early

@@ -44,20 +44,25 @@ class Work(Bundle):
     near: Bitmap  # per slot: the bond may be in the window
     busy_bytes: Indices  # the bytes of a bitmap that are not zero
     doubtful: BondList  # the bonds that only their fine bits can decide
+    doubtful_entry: Indices  # where each of them stands in the list that it came from
     tally: Integers  # per kind of coupling: the bonds last counted
 
     # The clusters of the bulk
-    parent: Indices  # per label: the word of a smaller label of the cluster, or its own
-    pair_first: Indices  # words whose clusters must be merged with ...
-    pair_second: Indices  # ... those of these words
+    parent: Indices  # per label: a smaller label of the cluster, or itself
+    cluster: Indices  # per label: the word of its root when last flattened
+    pair_low: Indices  # labels whose clusters must be merged with ...
+    pair_high: Indices  # ... those of these higher labels
+    former_parent: Indices  # per pair: of its higher label
 
     # Joining them, with windings
-    link: Indices  # per label: how far below lies the label it was joined to; else zero
-    offset: Integers  # per label: the packed winding to that label; else zero
-    hooked: Indices  # the labels whose link and offset are set
+    offset: Integers  # per label: the packed winding to its parent
+    hooked: Indices  # the labels whose offset may not be zero
     loops: Integers  # the packed windings of the loops closed so far
-    listed: Indices  # the slots of the satisfied bonds on the seam, or near the window
-    joining: BondList  # those of them that cross the seam or join two clusters
+    listed: BondList  # the satisfied bonds near the windows so far
+    waiting: BondList  # those that cross the seam or join two clusters, until they are joined
+    joining: BondList  # the bonds being joined: the seam's, or those that are no leaves
+    degree: Bytes  # per label: 0, 1 or more, as its bulk cluster has no such bond, one or several
+    is_early: Bitmap  # per entry of a list: the bond comes before the one that wraps
     order: Indices  # the entries of `joining`, sorted
     bucket: Indices  # per entry
     bucket_start: Indices
@@ -71,9 +76,9 @@ def allocate(layout: Layout) -> Work:
     places, slots = layout.places, layout.slots
     site = zeros(places)
     site[:] = NO_SITE
-    # The label of NO_SITE is -1, and its parent NO_SITE again: so padding needs no special case.
-    parent = zeros(16 + places)
-    parent[:16] = NO_SITE
+    # The label of NO_SITE is -1, and its cluster NO_SITE again: so padding needs no special case.
+    cluster = zeros(16 + places)
+    cluster[:16] = NO_SITE
     return Work(
         site=site,
         coarse=zeros(slots, np.uint8),
@@ -86,15 +91,20 @@ def allocate(layout: Layout) -> Work:
         near=zeros(slots // 8, np.uint8),
         busy_bytes=zeros(slots // 8),
         doubtful=BondList(zeros(slots), zeros(slots, np.float64), zeros(0), zeros(0)),
+        doubtful_entry=zeros(slots),
         tally=zeros(MAX_KINDS, np.int64),
-        parent=parent[16:],
-        pair_first=zeros(slots),
-        pair_second=zeros(slots),
-        link=zeros(places),
+        parent=zeros(places),
+        cluster=cluster[16:],
+        pair_low=zeros(slots),
+        pair_high=zeros(slots),
+        former_parent=zeros(slots),
         offset=zeros(places, np.int64),
         hooked=zeros(places),
         loops=zeros(layout.seam_end - layout.seam_start, np.int64),
-        listed=zeros(slots),
+        listed=BondList(zeros(slots), zeros(0, np.float64), zeros(slots), zeros(slots)),
+        waiting=BondList(zeros(slots), zeros(0, np.float64), zeros(slots), zeros(slots)),
+        degree=zeros(places, np.uint8),
+        is_early=zeros(slots // 8, np.uint8),
         joining=BondList(zeros(slots), zeros(slots, np.float64), zeros(slots), zeros(slots)),
         order=zeros(slots),
         bucket=zeros(slots),

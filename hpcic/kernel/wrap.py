@@ -1,75 +1,75 @@
 """Joining the bulk's clusters one bond at a time, keeping track of windings."""
 
+import numpy as np
+
 from hpcic.kernel.layout import Layout
 from hpcic.kernel.schedule import BLOCK
-from hpcic.kernel.sieve import list_slots
-from hpcic.kernel.simd.access import prefetch
+from hpcic.kernel.simd.access import compress, gather, load_mask, store_mask
+from hpcic.kernel.simd.cpu import LANES
 from hpcic.kernel.simd.jit import inlined, stage
-from hpcic.kernel.simd.lanes import maximum, minimum
-from hpcic.kernel.spins import Spins, label_of
+from hpcic.kernel.simd.lanes import lane_numbers, maximum, minimum
+from hpcic.kernel.simd.masks import count
+from hpcic.kernel.spins import Spins, colour_of, label_of
 from hpcic.kernel.work import Work
 
 
-@stage
-def find_ends(layout: Layout, work: Work, spins: Spins, listed: int) -> int:
-    """Copy to `joining` the bonds of `listed` that cross the seam or join two bulk clusters.
-
-    Each goes with the labels of its two clusters. Returns their number.
-    """
-    joining, seam_start, kept = work.joining, layout.seam_start, 0
-    for k in range(listed):
-        prefetch(layout.neighbour, work.listed[k + 24])
-        slot = work.listed[k]
-        on_seam = slot >= seam_start
-        if on_seam:
-            owner = layout.owner[seam_start // BLOCK + slot - seam_start]
-        else:
-            owner = layout.owner[slot // BLOCK] + slot % BLOCK
-        first, second = (
-            _cluster_at(work, spins, owner),
-            _cluster_at(work, spins, layout.neighbour[slot]),
-        )
-        joining.slots[kept], joining.first[kept], joining.second[kept] = slot, first, second
-        kept += on_seam | (first != second)
-    return kept
-
-
 @inlined
-def _cluster_at(work: Work, spins: Spins, place: int) -> int:
-    return label_of(spins, work.parent[label_of(spins, work.site[place])])
+def _root_of(work: Work, spins: Spins, label: int) -> int:
+    """In the bulk, whatever has been joined since."""
+    return label_of(spins, work.cluster[label])
 
 
 @inlined
 def find(work: Work, label: int) -> tuple[int, int]:
     """The root of a bulk cluster, and the winding to it.
 
-    A root links to itself with no winding, so links are followed three at a time without a test:
-    most paths are shorter, and a mispredicted branch costs more than the idle loads. Only a
+    A root is its own parent with no winding, so links are followed two at a time without a test:
+    most paths are no longer, and a mispredicted branch costs more than the idle loads. Only a
     longer path is shortened, since the next bond would have to wait for that store.
     """
-    link, offset, winding = work.link, work.offset, 0
+    parent, offset, winding = work.parent, work.offset, 0
     while True:
-        second = label - link[label]
-        third = second - link[second]
-        top, hop = third - link[third], offset[label] + offset[second] + offset[third]
-        if link[top] == 0:
+        second = parent[label]
+        top, hop = parent[second], offset[label] + offset[second]
+        if parent[top] == top:
             return top, winding + hop
-        link[label], offset[label] = label - top, hop
+        parent[label], offset[label] = top, hop
         winding, label = winding + hop, top
 
 
 @inlined
-def join(layout: Layout, work: Work, entry: int, hooked: int) -> tuple[int, int]:
-    """Add a bond of `joining`. Returns the winding of the loop it closes, and the new `hooked`."""
-    a, to_a = find(work, work.joining.first[entry])
-    b, to_b = find(work, work.joining.second[entry])
-    on_seam = maximum(work.joining.slots[entry] - layout.seam_start + 1, 0)
-    loop = layout.seam_winding[on_seam] + to_b - to_a
+def join(work: Work, first: int, second: int, winding: int, hooked: int) -> tuple[int, int]:
+    """Add a bond between two bulk clusters.
+
+    Returns the winding of the loop that it closes, or 0, and the new length of `hooked`.
+    """
+    a, to_a = find(work, first)
+    b, to_b = find(work, second)
+    loop = winding + to_b - to_a
     # The smaller label stays the root, because its new colour is the cluster's.
     high = maximum(a, b)
-    work.link[high], work.offset[high] = high - minimum(a, b), loop * ((a > b) - (a < b))
+    work.parent[high], work.offset[high] = minimum(a, b), loop * ((a > b) - (a < b))
     work.hooked[hooked] = high
     return loop * (a == b), hooked + (a != b)
+
+
+@stage
+def check_seam(layout: Layout, work: Work, spins: Spins) -> int:
+    """Set `satisfied` for the seam, and list its occupied bonds in `joining`; return how many."""
+    joining, occupied = work.joining, 0
+    for slot in range(layout.seam_start, layout.seam_end, LANES):
+        first = gather(
+            work.site, layout.owner, layout.seam_start // BLOCK + slot - layout.seam_start
+        )
+        second = gather(work.site, layout.neighbour, slot)
+        satisfied = colour_of(spins, first ^ second) == 0
+        store_mask(work.satisfied, slot, satisfied)
+        is_occupied = satisfied & load_mask(work.below, slot)
+        compress(joining.slots, occupied, lane_numbers(np.int32, LANES) + slot, is_occupied)
+        compress(joining.first, occupied, label_of(spins, first), is_occupied)
+        compress(joining.second, occupied, label_of(spins, second), is_occupied)
+        occupied += count(is_occupied)
+    return occupied
 
 
 @stage
@@ -78,11 +78,12 @@ def join_seam(layout: Layout, work: Work, spins: Spins) -> tuple[int, int]:
 
     Returns the lengths of `loops` and of `hooked`.
     """
-    start, stop = layout.seam_start, layout.seam_end
-    listed = list_slots(work, work.below, work.satisfied, start, stop, work.listed)
-    loops, hooked = 0, 0
-    for entry in range(find_ends(layout, work, spins, listed)):
-        loop, hooked = join(layout, work, entry, hooked)
+    joining, loops, hooked = work.joining, 0, 0
+    for entry in range(check_seam(layout, work, spins)):
+        first = _root_of(work, spins, joining.first[entry])
+        second = _root_of(work, spins, joining.second[entry])
+        winding = layout.seam_winding[joining.slots[entry] - layout.seam_start + 1]
+        loop, hooked = join(work, first, second, winding, hooked)
         work.loops[loops] = loop
         loops += loop != 0
     return loops, hooked
@@ -90,11 +91,6 @@ def join_seam(layout: Layout, work: Work, spins: Spins) -> tuple[int, int]:
 
 @stage
 def release(work: Work, hooked: int) -> None:
-    """Point the joined clusters at their roots and forget their windings.
-
-    A label is hooked before its parent is, so in reverse order one link suffices.
-    """
-    for k in range(hooked - 1, -1, -1):
-        label = work.hooked[k]
-        work.parent[label] = work.parent[label - work.link[label]]
-        work.link[label], work.offset[label] = 0, 0
+    """Forget the windings of the joined clusters."""
+    for k in range(hooked):
+        work.offset[work.hooked[k]] = 0

@@ -65,7 +65,7 @@ def load_mask(typing: Typing, bitmap: Type, start: Type) -> Definition:
     """`LANES` bits of a bitmap as a mask. `start` is a multiple of 8."""
 
     def generate(context: Context, builder: Builder, call: Signature, values: Values) -> Value:
-        return unpack(builder, load_from(builder, _address_of_bit(builder, values), BITS))
+        return unpack(builder, _address_of_bit(builder, values))
 
     return Lanes(types.boolean, LANES)(bitmap, types.intp), generate
 
@@ -90,15 +90,15 @@ def prefetch(typing: Typing, array: Type, index: Type) -> Definition:
 
 
 @intrinsic
-def gather(typing: Typing, array: Type, indices: Type, start: Type, shift: Type) -> Definition:
-    """`array[indices[start : start + LANES] >> shift]`. Unused lanes too need valid indices."""
+def gather(typing: Typing, array: Type, indices: Type, start: Type) -> Definition:
+    """`array[indices[start : start + LANES]]`. Unused lanes too need valid indices."""
     assert indices.dtype == types.int32
 
     def generate(context: Context, builder: Builder, call: Signature, values: Values) -> Value:
         emit = gathers.chosen() if array.dtype == types.int32 else gathers.by_loads
-        return emit(builder, values[0], _address(builder, values[1:]), values[3])
+        return emit(builder, values[0], _address(builder, values[1:]))
 
-    return Lanes(array.dtype, LANES)(array, indices, types.intp, types.intp), generate
+    return Lanes(array.dtype, LANES)(array, indices, types.intp), generate
 
 
 @intrinsic

@@ -18,35 +18,36 @@ from hpcic.kernel.simd.emit import (
     I64,
     Builder,
     Value,
-    broadcast,
     call_llvm,
     constant,
     load_from,
     store_at,
 )
 
-# Given the array, the address of the first index, and by how many bits to shift the indices down.
-Gather = Callable[[Builder, Value, Value, Value], Value]
+# Given the array, and the address of the first index.
+Gather = Callable[[Builder, Value, Value], Value]
 
 
-def by_loads(builder: Builder, data: Value, indices: Value, shift: Value) -> Value:
-    """Each index is loaded by itself: taking it out of a vector would cost more."""
+def by_loads(builder: Builder, data: Value, indices: Value) -> Value:
+    """The indices come from memory, two at a time: taking them out of a vector would cost more."""
     result = ir.Constant(ir.VectorType(data.type.pointee, LANES), None)
-    for lane in map(I32, range(LANES)):
-        index = builder.sext(builder.load(builder.gep(indices, [lane])), I64)
-        item = builder.load(builder.gep(data, [builder.ashr(index, shift)]))
-        result = builder.insert_element(result, item, lane)
+    for lane in range(0, LANES, 2):
+        both = load_from(builder, builder.gep(indices, [I32(lane)]), I64)
+        low, high = builder.sext(builder.trunc(both, I32), I64), builder.ashr(both, I64(32))
+        for index, to in ((low, lane), (high, lane + 1)):
+            item = builder.load(builder.gep(data, [index]))
+            result = builder.insert_element(result, item, I32(to))
     return result
 
 
-def by_instruction(builder: Builder, data: Value, indices: Value, shift: Value) -> Value:
+def by_instruction(builder: Builder, data: Value, indices: Value) -> Value:
     """For 32-bit items only."""
     if LANES == 16:
         name, everywhere, scale = "avx512.mask.gather.dpi.512", constant(I1, [1] * 16), I32(4)
     else:
         name, everywhere, scale = "avx2.gather.d.d.256", constant(I32, [-1] * 8), I8(4)
-    lanes, shifts = ir.VectorType(I32, LANES), broadcast(builder, builder.trunc(shift, I32), LANES)
-    offsets = builder.ashr(load_from(builder, indices, lanes), shifts)
+    lanes = ir.VectorType(I32, LANES)
+    offsets = load_from(builder, indices, lanes)
     zeros, base = ir.Constant(lanes, None), builder.bitcast(data, cgutils.voidptr_t)
     return call_llvm(builder, f"llvm.x86.{name}", lanes, zeros, base, offsets, everywhere, scale)
 
@@ -76,7 +77,7 @@ def seconds_for(gather: Gather) -> float:
     builder, (source, target) = ir.IRBuilder(function.append_basic_block()), function.args
     with cgutils.for_range(builder, I64(50 * items // LANES)) as loop:
         start = builder.and_(builder.mul(loop.index, I64(LANES)), I64(items - 1))
-        fetched = gather(builder, source, builder.gep(source, [start]), I64(0))
+        fetched = gather(builder, source, builder.gep(source, [start]))
         store_at(builder, builder.gep(target, [start]), fetched)
     builder.ret_void()
 

@@ -1,8 +1,8 @@
 """Short vectors as numba values, with arithmetic that works lane by lane.
 
 Everything here is generic LLVM vector code, which LLVM lowers to whatever the CPU has, with the
-same bits. A scalar operand is converted to the lanes' type. Comparisons give masks, and `>>`
-shifts zeros in. `cast`, `view`, `minimum` and `maximum` also take scalars.
+same bits. A scalar operand is converted to the lanes' type. Comparisons give masks.
+`cast`, `view`, `minimum` and `maximum` also take scalars.
 """
 
 import operator
@@ -93,6 +93,10 @@ def _arithmetic(name: str, integer: str, real: str = "") -> None:
     _define(getattr(operator, f"__i{name}__"), emit)
 
 
+def _shift_down(builder: Builder, dtype: Type, a: Value, b: Value) -> Value:
+    return (builder.ashr if dtype.signed else builder.lshr)(a, b)
+
+
 def _compare(builder: Builder, dtype: Type, symbol: str, a: Value, b: Value) -> Value:
     if isinstance(dtype, types.Float):
         return builder.fcmp_ordered(symbol, a, b)
@@ -111,7 +115,8 @@ _arithmetic("and", "and_")
 _arithmetic("or", "or_")
 _arithmetic("xor", "xor")
 _arithmetic("lshift", "shl")
-_arithmetic("rshift", "lshr")
+_define(operator.rshift, _shift_down)
+_define(operator.irshift, _shift_down)
 _comparison(operator.lt, "<")
 _comparison(operator.le, "<=")
 _comparison(operator.gt, ">")

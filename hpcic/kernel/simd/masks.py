@@ -20,6 +20,7 @@ from hpcic.kernel.simd.emit import (
     broadcast,
     call_llvm,
     constant,
+    load_from,
     look_up,
 )
 from hpcic.kernel.simd.lanes import Lanes, Mask
@@ -27,13 +28,14 @@ from hpcic.kernel.simd.lanes import Lanes, Mask
 BITS = ir.IntType(LANES)
 
 
-def unpack(builder: Builder, bits: Value) -> Value:
-    """The code that turns `LANES` bits into a mask."""
+def unpack(builder: Builder, address: Value) -> Value:
+    """The code that loads `LANES` bits as a mask."""
     if HAS_INSTRUCTIONS and LANES == 16:
-        return builder.bitcast(bits, ir.VectorType(I1, LANES))
-    # Without mask registers, LLVM would unpack that one bit at a time.
+        return builder.bitcast(load_from(builder, address, BITS), ir.VectorType(I1, LANES))
+    # Without mask registers, LLVM would unpack that one bit at a time. A whole word is read,
+    # because the CPU copies that into all lanes as it loads.
     own = constant(I32, [1 << lane for lane in range(LANES)])
-    copies = builder.zext(broadcast(builder, bits, LANES), own.type)
+    copies = broadcast(builder, load_from(builder, address, I32), LANES)
     return builder.icmp_unsigned("==", builder.and_(copies, own), own)
 
 
@@ -94,6 +96,17 @@ def count_before(typing: Typing, mask: Mask) -> Definition:
         return call_llvm(builder, f"llvm.ctpop.v{LANES}i32", before.type, before)
 
     return Lanes(types.int32, LANES)(mask), generate
+
+
+@intrinsic
+def first_lanes(typing: Typing, number: Type) -> Definition:
+    """The mask of the first lanes, so many of them or all."""
+
+    def generate(context: Context, builder: Builder, call: Signature, values: Values) -> Value:
+        limit = broadcast(builder, builder.trunc(values[0], I32), LANES)
+        return builder.icmp_signed("<", constant(I32, range(LANES)), limit)
+
+    return Lanes(types.boolean, LANES)(types.int64), generate
 
 
 @intrinsic
