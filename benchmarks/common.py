@@ -19,8 +19,15 @@ CHOICE_7 = {"raising": [0.4, 0.8, 1, 2.8], "lowering": [1.3, 2.3, 0.9, 2.4]}
 
 
 def medians(timers: Mapping[Name, Timer], rounds: int = 9) -> dict[Name, float]:
-    runs = [{name: timer() for name, timer in timers.items()} for _ in range(rounds)]
-    return {name: statistics.median(run[name] for run in runs) for name in timers}
+    """The first timer's median, times each timer's median ratio to it within a round."""
+    runs, first = (
+        [{name: timer() for name, timer in timers.items()} for _ in range(rounds)],
+        next(iter(timers)),
+    )
+    unit = statistics.median(run[first] for run in runs)
+    return {
+        name: unit * statistics.median(run[name] / run[first] for run in runs) for name in timers
+    }
 
 
 def seconds(action: Callable[[], object]) -> float:

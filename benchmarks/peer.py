@@ -1,4 +1,4 @@
-"""The headline figures in one run of under three minutes: beside mcising's Swendsen-Wang sweep,
+"""The headline figures in one run of about four minutes: beside mcising's Swendsen-Wang sweep,
 on small tori, for other models, at a first start, and for the largest cubic torus."""
 
 import compileall
@@ -6,6 +6,7 @@ import os
 import sys
 import tempfile
 from collections.abc import Iterator
+from functools import partial
 from itertools import groupby
 from pathlib import Path
 
@@ -25,7 +26,7 @@ Row = tuple[object, ...]
 
 def peer_timer(name: str, size: int, bonds: int) -> Timer:
     simulation = IsingSimulation(size, 1.0, 0.0, 0.0, 0.0, 1, "swendsen_wang", name)
-    temperature, sweeps = 1 / BETA_C[name], max(1, 5 * 10**6 // bonds)
+    temperature, sweeps = 1 / BETA_C[name], max(1, 10**6 // bonds)
     simulation.sweep(max(25, sweeps), temperature=temperature)
 
     def sweep() -> None:
@@ -38,10 +39,10 @@ def beside_peer(name: str, size: int) -> Row:
     graph = hpcic.build_graph(name, size)
     timers = {
         "peer": peer_timer(name, size, len(graph.bonds)),
-        "ic": step_timer(graph, updates=3e7),
-        "sw": step_timer(graph, BETA_C[name], updates=3e7),
+        "ic": step_timer(graph, updates=6e6),
+        "sw": step_timer(graph, BETA_C[name], updates=6e6),
     }
-    peer, invaded, sweep = medians(timers, 7).values()
+    peer, invaded, sweep = medians(timers, 9 if len(graph.bonds) > 10**6 else 41).values()
     return name, size, peer, invaded, peer / invaded, sweep, peer / sweep
 
 
@@ -52,25 +53,27 @@ def with_avx2_only() -> list[str]:
     return command(sys.executable, __file__, "256", env=os.environ | features | name).split()
 
 
+def task_cost(path: Path, model: dict[str, object], size: int, seeds: int, steps: int) -> float:
+    """Nanoseconds per bond and step of whole tasks, with their set-up and storing."""
+    path.unlink(missing_ok=True)
+    keys = {"sizes": [size], "seeds": f"1-{seeds}", "bunches": 11, "steps": steps}
+    hpcic.run(keys | {"model": [{"graph": "square"} | model]}, path, quiet=True)
+    tasks = hpcic_analysis.load(path).models[0].tasks
+    return sum(t.seconds for t in tasks) * 1e9 / sum(t.steps_done * t.bonds for t in tasks)
+
+
 def small_tori(folder: Path) -> Iterator[Row]:
-    """Whole tasks, with their set-up and storing, in campaigns of many seeds."""
-    cost: dict[tuple[str, int], float] = {}
-    for size, seeds, steps in ((256, 2, 100), (32, 6, 1000), (16, 16, 1000), (8, 32, 1000)):
-        models = [{"name": "ic"}, {"name": "sw", "algorithm": "sw", "beta": BETA_C["square"]}]
-        keys = {"sizes": [size], "seeds": f"1-{seeds}", "bunches": 11, "steps": steps}
-        path = folder / f"{size}.h5"
-        hpcic.run(keys | {"model": [{"graph": "square"} | m for m in models]}, path, quiet=True)
-        for model in hpcic_analysis.load(path).models:
-            updates = sum(task.steps_done * task.bonds for task in model.tasks)
-            cost[model.name, size] = sum(task.seconds for task in model.tasks) * 1e9 / updates
-        yield (
-            size,
-            *(x for n in ("ic", "sw") for x in (cost[n, size], cost[n, size] / cost[n, 256])),
-        )
+    campaigns = (256, 1, 100), (32, 2, 1000), (16, 6, 1000), (8, 12, 1000)
+    invaded, sweep = (
+        medians({c[0]: partial(task_cost, folder / "small.h5", model, *c) for c in campaigns})
+        for model in ({}, {"algorithm": "sw", "beta": BETA_C["square"]})
+    )
+    for L in invaded:
+        yield L, invaded[L], invaded[L] / invaded[256], sweep[L], sweep[L] / sweep[256]
 
 
 def other_models() -> Iterator[Row]:
-    for group, members in groupby(ratios(rounds=5, updates=5e6), key=lambda row: row[0]):
+    for group, members in groupby(ratios(rounds=15, updates=1.5e6), key=lambda row: row[0]):
         _, names, _, invaded, sweep = zip(*members, strict=True)
         slowest = names[max(range(len(names)), key=lambda n: max(invaded[n], sweep[n]))]
         yield group, _span(invaded), _span(sweep), slowest
