@@ -318,3 +318,10 @@ def test_close_shells_are_pointed_out_in_python_too(capsys):
 def test_species_may_be_one_text():
     salt = {"graph": bulk("FeO", "rocksalt", a=4), "shells": [1], "species": "fe, O"}
     assert neighbours_by_coupling(hpcic.build_graph(salt, 1)) == {1: 6}
+
+
+def test_two_chosen_elements_on_one_site_are_refused_with_the_cure():
+    alloy = cif("", "Fe1 0 0 0 .5\nCo1 0 0 0 .5\nO1 .5 .5 .5 1")
+    with pytest.raises(hpcic.InputError, match="species: Fe and Co share a site"):
+        hpcic.build_graph(alloy | {"species": ["Fe", "Co"]}, 4)
+    assert len(hpcic.build_graph(alloy | {"species": ["Fe"], "keep_sites": 1}, 4).bonds) == 3 * 4**3

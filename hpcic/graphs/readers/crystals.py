@@ -73,6 +73,7 @@ def crystal_cell(
     periods = checked_periods(crystal.periods)
     atoms = checked_positions(crystal.positions, 3)
     chosen = _choose(crystal.symbols, keys.get("species"))
+    _check_shared_sites(crystal, chosen)
     normal, width, positions = _widest_gap(atoms, periods, crystal.is_periodic)
     is_layer = width >= _WIDE
     if not is_layer:
@@ -134,6 +135,19 @@ def _choose(symbols: tuple[str, ...], species: tuple[str, ...] | None) -> np.nda
         if symbol not in present:
             raise InputError(f"species: there is no {symbol!r}; the cell has {listed}")
     return np.isin(symbols, wanted)
+
+
+def _check_shared_sites(crystal: Crystal, chosen: np.ndarray) -> None:
+    """An alloy's file lists a site once for each element, each with its share."""
+    seen: dict[bytes, str] = {}
+    for atom in np.flatnonzero(chosen & (np.array(crystal.occupancies) < 1)):
+        symbol = crystal.symbols[atom]
+        other = seen.setdefault((crystal.positions[atom].round(3) + 0.0).tobytes(), symbol)
+        if other != symbol:
+            raise InputError(
+                f"species: {other} and {symbol} share a site, which can carry only one spin; "
+                "name one of them, and set keep_sites = 1 if both are magnetic"
+            )
 
 
 def _widest_gap(
