@@ -321,7 +321,11 @@ def test_species_may_be_one_text():
 
 
 def test_two_chosen_elements_on_one_site_are_refused_with_the_cure():
-    alloy = cif("", "Fe1 0 0 0 .5\nCo1 0 0 0 .5\nO1 .5 .5 .5 1")
-    with pytest.raises(hpcic.InputError, match="species: Fe and Co share a site"):
-        hpcic.build_graph(alloy | {"species": ["Fe", "Co"]}, 4)
-    assert len(hpcic.build_graph(alloy | {"species": ["Fe"], "keep_sites": 1}, 4).bonds) == 3 * 4**3
+    both = {"species": ["Fe", "Co"]}
+    alloy = cif("", "Co1 0 0 0 1\nCo2 .5 .5 .5 .7\nFe1 .5 .5 .5 .3")
+    with pytest.raises(hpcic.InputError, match=r"species: Co and Fe share a site.* leave out Fe,"):
+        hpcic.build_graph(alloy | both, 4)
+    assert len(hpcic.build_graph(alloy | {"species": ["Co"], "keep_sites": 1}, 4).bonds) == 8 * 4**3
+    alloy = cif("", "Co1 0 0 0 1\nFe1 .5 0 0 1\nCo2 .5 .5 .5 .7\nFe2 .5 .5 .5 .3")
+    with pytest.raises(hpcic.InputError, match="from that site in the file"):
+        hpcic.build_graph(alloy | both, 4)

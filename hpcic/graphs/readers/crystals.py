@@ -139,15 +139,25 @@ def _choose(symbols: tuple[str, ...], species: tuple[str, ...] | None) -> np.nda
 
 def _check_shared_sites(crystal: Crystal, chosen: np.ndarray) -> None:
     """An alloy's file lists a site once for each element, each with its share."""
-    seen: dict[bytes, str] = {}
-    for atom in np.flatnonzero(chosen & (np.array(crystal.occupancies) < 1)):
-        symbol = crystal.symbols[atom]
-        other = seen.setdefault((crystal.positions[atom].round(3) + 0.0).tobytes(), symbol)
-        if other != symbol:
-            raise InputError(
-                f"species: {other} and {symbol} share a site, which can carry only one spin; "
-                "name one of them, and set keep_sites = 1 if both are magnetic"
-            )
+    if min(crystal.occupancies) >= 1:
+        return
+    at: dict[bytes, set[str]] = {}
+    for atom in np.flatnonzero(chosen):
+        site = (crystal.positions[atom].round(3) + 0.0).tobytes()  # adding turns -0 into 0
+        at.setdefault(site, set()).add(crystal.symbols[atom])
+    shared = next((sorted(elements) for elements in at.values() if len(elements) > 1), None)
+    if shared is None:
+        return
+    spare = [symbol for symbol in shared if {symbol} not in at.values()]
+    cure = (
+        f"leave out {spare[-1]}, which has no site of its own"
+        if spare
+        else "remove all but one of them from that site in the file"
+    )
+    raise InputError(
+        f"species: {' and '.join(shared)} share a site, which can carry only one spin; {cure}, "
+        "and set keep_sites = 1 if every such site has a spin"
+    )
 
 
 def _widest_gap(
