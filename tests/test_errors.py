@@ -82,3 +82,14 @@ def test_sums_stay_accurate_for_wide_couplings():
 def test_a_correction_that_the_data_do_not_need_adds_little_error():
     (model,) = case("y_t-error")
     assert is_near(model.y_t, 1) and model.y_t.error < 2 * model.y_t.statistical < 0.005
+
+
+def test_a_withheld_estimate_takes_the_warnings_about_its_fit_along():
+    model = {"graph": "square", "couplings": [1, 0.01]}
+    run(
+        {"sizes": [8, 24, 64], "steps": 1200, "bunches": 5, "seeds": [1, 2], "model": [model]},
+        "a.h5",
+    )
+    found = analyze("a.h5")["square"]
+    assert found.beta_c is found.y_h is None
+    assert [warning.split(":")[0] for warning in found.warnings] == ["anisotropy"]

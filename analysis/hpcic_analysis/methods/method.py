@@ -33,9 +33,16 @@ class Conclusions:
     local_slopes: dict[str, tuple[Estimate, ...]] = field(default_factory=dict)
     transition: str = "undecided"
     disorder: Disorder | None = None
+    _doubted: dict[str, str] = field(default_factory=dict)  # by warning: the estimate it is about
+
+    def doubt(self, name: str, warning: str) -> None:
+        """A warning that holds only as long as that estimate is given."""
+        self.warnings.append(warning)
+        self._doubted[warning] = name
 
     def withhold(self, name: str, reason: str) -> None:
         self.estimates.pop(name, None)
+        self.warnings = [each for each in self.warnings if self._doubted.get(each) != name]
         self.reasons[name] = reason
 
 

@@ -73,11 +73,12 @@ class PowerLaw:
         else:
             into.estimates[self.exponent] = found
             if limit.is_poor:
-                into.warnings.append(poor_fit_warning(self.exponent))
+                into.doubt(self.exponent, poor_fit_warning(self.exponent))
             if abs(drift) > _FAR_DRIFT + 3 * slopes[-1].error:
-                into.warnings.append(
+                into.doubt(
+                    self.exponent,
                     f"drifting slopes: {self.exponent} lies {drift:+.2g} from the last of them, "
-                    "so it rests on the form of the corrections; add larger `sizes`"
+                    "so it rests on the form of the corrections; add larger `sizes`",
                 )
 
 

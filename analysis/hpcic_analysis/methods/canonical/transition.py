@@ -29,7 +29,9 @@ def classify(physics: Physics, sizes: Sequence[SizeResult], into: Conclusions) -
     """For q > 2."""
     pairs = [pair for size in sizes[::-1] if (pair := _pair_up_to(size, sizes))]
     if not pairs:
-        into.notes.append("the order of the transition needs two `sizes`, 1.4 times apart or more")
+        into.notes.append(
+            "the order of the transition needs two `sizes` with errors, 1.4 times apart or more"
+        )
         return
     # The largest pair with a sharp exponent decides, unless a larger one speaks against it.
     exponents = [_growth(pair, "slope") for pair in pairs]

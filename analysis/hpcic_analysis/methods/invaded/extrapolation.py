@@ -130,7 +130,7 @@ def _accept(beta: Estimate, is_poor: bool, into: Conclusions) -> None:
         return
     into.estimates["beta_c"] = beta
     if is_poor:
-        into.warnings.append(poor_fit_warning("beta_c"))
+        into.doubt("beta_c", poor_fit_warning("beta_c"))
 
 
 def _doubt(physics: Physics, into: Conclusions) -> None:
