@@ -164,5 +164,8 @@ def _learn(forecast: np.record, beta: float) -> None:
     forecast.average += rate * (beta - forecast.average)
     if forecast.steps > 1:
         forecast.deviation += rate * (deviation - forecast.deviation)
-    if (forecast.steps & (forecast.steps - 1) == 0) | (forecast.steps & 127 == 0):
+    moved = maximum(forecast.average / forecast.centre, forecast.centre / forecast.average) - 1
+    widened = maximum(forecast.deviation - forecast.spread, forecast.spread - forecast.deviation)
+    is_due = (forecast.steps & (forecast.steps - 1) == 0) | (forecast.steps & 127 == 0)
+    if is_due & (moved + widened > 0.2 * forecast.spread):
         forecast.centre, forecast.spread = forecast.average, forecast.deviation

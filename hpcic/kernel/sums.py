@@ -7,7 +7,7 @@ import numpy as np
 
 from hpcic.kernel.layout import Layout
 from hpcic.kernel.simd.access import load, load_mask
-from hpcic.kernel.simd.bundle import Bitmap, Bundle, Indices, Integers, Reals, padded, zeros
+from hpcic.kernel.simd.bundle import Bitmap, Bundle, Indices, Reals, padded, zeros
 from hpcic.kernel.simd.cpu import LANES
 from hpcic.kernel.simd.jit import inlined, stage
 from hpcic.kernel.simd.lanes import cast, repeated, total, view, where
@@ -57,57 +57,56 @@ def fixed_couplings(layout: Layout, limbs: int = 1) -> Couplings:
 
 @stage
 def count_satisfied(layout: Layout, work: Work, among: Bitmap) -> int:
-    """The number of satisfied bonds among some. Leaves their number of each kind in `tally`."""
+    """The number of satisfied bonds among some.
+
+    Leaves them marked as `counted`, and their number of each kind in `tally`.
+    """
     satisfied, chosen = view(work.satisfied, np.int64), view(among, np.int64)
     of_kind, words = view(layout.of_kind, np.int64), layout.slots >> 6
-    number = 0
+    counted, number = view(work.counted, np.int64), 0
     for word in range(words):
-        number += count(satisfied[word] & chosen[word])
+        counted[word] = satisfied[word] & chosen[word]
+        number += count(counted[word])
     work.tally[0] = number
     for kind in range(1, layout.kinds):
         own = 0
         for word in range(words):
-            own += count(satisfied[word] & chosen[word] & of_kind[(kind - 1) * words + word])
+            own += count(counted[word] & of_kind[(kind - 1) * words + word])
         work.tally[kind] = own
         work.tally[0] -= own
     return number
 
 
 @inlined
-def sum_satisfied(layout: Layout, work: Work, among: Bitmap, values: Fixed) -> float:
-    """Over the bonds that `count_satisfied` counted last, which must be the same."""
-    high, low = _sum_limbs(layout, work.tally, work.satisfied, among, values)
+def sum_satisfied(layout: Layout, work: Work, values: Fixed) -> float:
+    """Over the bonds that `count_satisfied` counted last."""
+    high, low = _sum_limbs(layout, work, values)
     return values.quantum * (high + low / LIMB)
 
 
 @inlined
 def energy(layout: Layout, work: Work, spins: Spins, couplings: Couplings) -> float:
     """-sum J (factor delta - (factor - 1)). `count_satisfied` must have counted all bonds."""
-    high, low = _sum_limbs(layout, work.tally, work.satisfied, layout.used, couplings.values)
+    high, low = _sum_limbs(layout, work, couplings.values)
     high = (spins.factor - 1) * couplings.all_high - spins.factor * high
     low = (spins.factor - 1) * couplings.all_low - spins.factor * low
     return couplings.values.quantum * (high + low / LIMB)
 
 
 @inlined
-def _sum_limbs(
-    layout: Layout, tally: Integers, satisfied: Bitmap, among: Bitmap, values: Fixed
-) -> tuple[int, int]:
-    high = _sum_limb(layout, tally, satisfied, among, values.high)
-    return high, _sum_limb(layout, tally, satisfied, among, values.low) if values.limbs == 2 else 0
+def _sum_limbs(layout: Layout, work: Work, values: Fixed) -> tuple[int, int]:
+    high = _sum_limb(layout, work, values.high)
+    return high, _sum_limb(layout, work, values.low) if values.limbs == 2 else 0
 
 
 @stage
-def _sum_limb(
-    layout: Layout, tally: Integers, satisfied: Bitmap, among: Bitmap, limb: Indices
-) -> int:
+def _sum_limb(layout: Layout, work: Work, limb: Indices) -> int:
     if layout.kinds:
         result = 0
         for kind in range(layout.kinds):
-            result += limb[kind] * tally[kind]
+            result += limb[kind] * work.tally[kind]
         return result
     sums = repeated(0, np.int64, LANES)
     for slot in range(0, layout.slots, LANES):
-        both = load_mask(satisfied, slot) & load_mask(among, slot)
-        sums += cast(where(both, load(limb, slot, LANES), 0), np.int64)
+        sums += cast(where(load_mask(work.counted, slot), load(limb, slot, LANES), 0), np.int64)
     return total(sums)

@@ -99,9 +99,14 @@ def mark_early(
     doubtful, early, unsure = work.doubtful, 0, 0
     store(slots, listed, repeated(0, np.int32, LANES))
     threshold = threshold_of(repeated(spins.factor * beta * layout.coupling[0], np.float64, LANES))
+    if layout.kinds != 1:  # short loops overlap better than one
+        for k in range(0, listed, LANES):
+            store(work.entry_rate, k, couplings_of(layout, slots, k) * (spins.factor * beta))
+        for k in range(0, listed, LANES):
+            store(work.entry_threshold, k, threshold_of(load(work.entry_rate, k, LANES)))
     for k in range(0, listed, LANES):
         if layout.kinds != 1:
-            threshold = threshold_of(couplings_of(layout, slots, k) * (spins.factor * beta))
+            threshold = load(work.entry_threshold, k, LANES)
         coarse = cast(gather(work.coarse, slots, k), np.int32)
         other = first_lanes(listed - k) & (load(slots, k, LANES) != last_slot)
         is_sure, is_unsure = other & (coarse < threshold), other & (coarse == threshold)

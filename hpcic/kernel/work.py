@@ -45,7 +45,8 @@ class Work(Bundle):
     busy_bytes: Indices  # the bytes of a bitmap that are not zero
     doubtful: BondList  # the bonds that only their fine bits can decide
     doubtful_entry: Indices  # where each of them stands in the list that it came from
-    tally: Integers  # per kind of coupling: the bonds last counted
+    counted: Bitmap  # per slot: the bonds last counted
+    tally: Integers  # per kind of coupling: their number
 
     # The clusters of the bulk
     parent: Indices  # per label: a smaller label of the cluster, or itself
@@ -63,6 +64,8 @@ class Work(Bundle):
     joining: BondList  # the bonds being joined: the seam's, or those that are no leaves
     degree: Bytes  # per label: 0, 1 or more, as its bulk cluster has no such bond, one or several
     is_early: Bitmap  # per entry of a list: the bond comes before the one that wraps
+    entry_rate: Reals  # with unequal couplings: factor * beta * J at the wrapping point, ...
+    entry_threshold: Indices  # ... and the first byte that leaves the entry in doubt
     order: Indices  # the entries of `joining`, sorted
     bucket: Indices  # per entry
     bucket_start: Indices
@@ -74,6 +77,7 @@ class Work(Bundle):
 
 def allocate(layout: Layout) -> Work:
     places, slots = layout.places, layout.slots
+    unequal = 0 if layout.kinds == 1 else slots
     site = zeros(places)
     site[:] = NO_SITE
     # The label of NO_SITE is -1, and its cluster NO_SITE again: so padding needs no special case.
@@ -92,6 +96,7 @@ def allocate(layout: Layout) -> Work:
         busy_bytes=zeros(slots // 8),
         doubtful=BondList(zeros(slots), zeros(slots, np.float64), zeros(0), zeros(0)),
         doubtful_entry=zeros(slots),
+        counted=zeros(slots // 8, np.uint8),
         tally=zeros(MAX_KINDS, np.int64),
         parent=zeros(places),
         cluster=cluster[16:],
@@ -106,6 +111,8 @@ def allocate(layout: Layout) -> Work:
         degree=zeros(places, np.uint8),
         is_early=zeros(slots // 8, np.uint8),
         joining=BondList(zeros(slots), zeros(slots, np.float64), zeros(slots), zeros(slots)),
+        entry_rate=zeros(unequal, np.float64),
+        entry_threshold=zeros(unequal),
         order=zeros(slots),
         bucket=zeros(slots),
         bucket_start=zeros(slots),
