@@ -157,7 +157,7 @@ def _ceiling(layout: Layout, spins: Spins) -> float:
 @inlined
 def _learn(forecast: np.record, beta: float) -> None:
     forecast.steps += 1
-    rate = maximum(1 / forecast.steps, 1 / 128)
+    rate = maximum(3 / (forecast.steps + 2), 1 / 128)  # the aligned start is soon forgotten
     deviation = (
         2 * maximum(beta - forecast.average, forecast.average - beta) / (beta + forecast.average)
     )
