@@ -1,4 +1,4 @@
-"""The headline figures in one run of about four minutes: beside mcising's Swendsen-Wang sweep,
+"""The headline figures in one run of about three minutes: beside mcising's Swendsen-Wang sweep,
 on small tori, for other models, at a first start, and for the largest cubic torus."""
 
 import compileall
