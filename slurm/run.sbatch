@@ -49,7 +49,7 @@ ask_to_stop() {
 
 # A job that was cancelled is no longer RUNNING, and must stay cancelled. No answer is not a no.
 requeue() {
-  local state answer refusals=0 pause=1 deadline=$((SECONDS + patience))
+  local state answer asked="" refusals=0 pause=1 deadline=$((SECONDS + patience))
   if ((${SLURM_RESTART_COUNT:-0} >= most_restarts)); then
     say "job $job has restarted $most_restarts times; submit it again to go on"
     return 1
@@ -57,7 +57,11 @@ requeue() {
   unset "${!SQUEUE_@}" # they would filter the answer
   while ((SECONDS < deadline && refusals < 3)); do
     if state=$(squeue -h -j "$job" -o %T); then
-      [[ $state == RUNNING ]] || return 1
+      if [[ $state != RUNNING ]]; then
+        [[ -n $asked ]] # a requeue may end scontrol itself, before it can report its success
+        return
+      fi
+      asked=yes
       say "requeueing job $job"
       answer=$(scontrol requeue Incomplete "$job" 2>&1) && return 0
       say "$answer"

@@ -329,6 +329,23 @@ def test_a_dry_run_prints_a_script_and_bad_options_are_explained():
     assert "partition" in cli(*line, "--", "-p", "nowhere", status=2).stderr
 
 
+def test_crashes_still_count_if_the_requeue_ends_the_command_that_asked_for_it():
+    """Slurm signals all processes of the job, and may reach scontrol before it has returned."""
+    Path("bin").mkdir()
+    real = shlex.quote(shutil.which("scontrol"))
+    Path("bin/scontrol").write_text(
+        f'#!/bin/sh\n{real} "$@" || exit\n[ "$1" != requeue ] || kill $$\n'
+    )
+    Path("bin/scontrol").chmod(0o755)
+    launcher = "srun --mpi=none bash -c 'kill -KILL $$' -"
+    env = {"PATH": f"{Path('bin').resolve()}:{os.environ['PATH']}"}
+    (job,) = submit(TINY, "--launcher", launcher, "--", "--time=1", "-n", 1, env=env)
+    wait_for(lambda: not queued() or int(field(job, "Restarts")) > 3, 300, nap=0.3)
+    restarts = field(job, "Restarts")
+    slurm("scancel", job)
+    assert restarts == "3" and "keeps crashing" in log()
+
+
 def test_a_job_that_keeps_crashing_is_requeued_three_times(slow_jobs):
     job, folder = slow_jobs["crashing"]
     assert finish(folder).count("keeps crashing") == 1
