@@ -9,6 +9,7 @@ import pytest
 from support import MIXED, cli, command, need, run, write
 
 import hpcic
+from hpcic.machine.capacity import COMPILER_BYTES
 
 SQUARE = {"model": [{"graph": "square"}]}
 SPATIAL = {"graph": "cubic", "q": 5, "keep_sites": 0.8, "algorithm": "sw"}
@@ -48,7 +49,7 @@ for campaign in json.load(open("campaigns.json")):
 """
 
 
-def test_the_memory_is_as_planned_within_30_percent(mixed_file):
+def test_the_memory_is_as_planned_within_30_percent():
     """Where the interpreter, the analysis of many chains, or a graph takes most of it."""
     need(Path("/proc/self/clear_refs").exists(), "/proc")
     short = {"steps": 1, "bunches": 2}
@@ -59,9 +60,12 @@ def test_the_memory_is_as_planned_within_30_percent(mixed_file):
         short | {"sizes": [1200], "model": [{"graph": "honeycomb", "q": 3}]},
     ]
     Path("campaigns.json").write_text(json.dumps(campaigns))
-    peaks = command(sys.executable, "-c", PEAK).stdout.split()
-    for campaign, kilobytes in zip(campaigns, peaks, strict=True):
-        assert hpcic.plan(campaign).memory_bytes == pytest.approx(1024 * int(kilobytes), rel=0.3)
+    for compiling in (COMPILER_BYTES, 0):
+        peaks = command(sys.executable, "-c", PEAK, env={"NUMBA_CACHE_DIR": "cache"}).stdout.split()
+        for campaign, kilobytes in zip(campaigns, peaks, strict=True):
+            Path(f"{campaign['sizes']}.h5").unlink()
+            planned = hpcic.plan(campaign).memory_bytes + compiling
+            assert planned == pytest.approx(1024 * int(kilobytes), rel=0.3)
 
 
 def test_summaries_are_suggested_where_they_would_help():

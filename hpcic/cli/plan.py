@@ -9,7 +9,7 @@ def print_plan(campaign: Path, output: Path, ranks: int) -> None:
     from hpcic_analysis.output.tables import aligned
 
     from hpcic.api import runs
-    from hpcic.machine.capacity import memory_limit
+    from hpcic.machine.capacity import COMPILER_BYTES, memory_limit
 
     plan = runs.plan(campaign, output)
     sizes = [[name, " ".join(map(str, found))] for name, found in plan.sizes.items()]
@@ -31,7 +31,9 @@ def print_plan(campaign: Path, output: Path, ranks: int) -> None:
     memory = f"up to {plan.memory_bytes / 1e6:,.0f} MB a rank"
     if plan.memory_bytes > memory_limit():
         memory += ", which is more than this machine has"
-    rows += [["memory", memory], ["disk", f"{_megabytes(plan.disk_bytes)} in {output}"]]
+    compiling = f"{COMPILER_BYTES / 1e6:.0f} MB more in a first run, which compiles the kernel"
+    rows += [["memory", memory], ["", compiling]]
+    rows.append(["disk", f"{_megabytes(plan.disk_bytes)} in {output}"])
     if plan.peak_disk_bytes > 1.1 * plan.disk_bytes:
         rows.append(["", f"{_megabytes(plan.peak_disk_bytes)} while the file is rebuilt"])
     if plan.array_disk_bytes > plan.peak_disk_bytes:

@@ -16,7 +16,8 @@ from hpcic.graphs.family import Family, Size
 
 # Bytes of Python, numba and MPI: what each rank has to itself, and libraries that a node shares.
 _INTERPRETER, _LIBRARIES = 90 * 10**6, 110 * 10**6
-IDLE_RANK_BYTES = _INTERPRETER + _LIBRARIES
+IDLE_RANK_BYTES = 160 * 10**6  # both, as far as a run uses them once the kernel is compiled
+COMPILER_BYTES = 110 * 10**6  # more, in a run that compiles it
 TASK_BYTES = 1_500  # of the description of a task, which rank 0 keeps
 
 

@@ -17,7 +17,7 @@ from hpcic.campaign.model import Model
 from hpcic.graphs.family import Family, Size
 from hpcic.store.manifest import Extent, Manifest, TaskId
 
-START_SECONDS = 1.8  # importing, and loading the compiled kernel
+START_SECONDS = 1.1  # importing, and loading the compiled kernel
 REFERENCE_SECONDS = 0.05  # of a model
 
 _TASK_SECONDS, _TUNING_SECONDS = 5e-4, 6e-3  # what any task costs, and one that tunes its beta

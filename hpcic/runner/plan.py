@@ -29,7 +29,7 @@ class Plan:
     core_seconds: float  # of what is left, on one rank, without the analysis
     longest_task_seconds: float
     analysis_seconds: float  # of the finished file, on one core
-    memory_bytes: int  # per rank, at most; rank 0 also analyses
+    memory_bytes: int  # per rank, at most, once the kernel is compiled; rank 0 also analyses
     disk_bytes: int  # of the finished file
     peak_disk_bytes: int  # more, while an existing file is rebuilt
     array_disk_bytes: int  # the peak if the work is done in shards
