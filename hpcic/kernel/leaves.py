@@ -13,10 +13,11 @@ from hpcic.kernel.schedule import BLOCK
 from hpcic.kernel.simd.access import compress, gather, load, load_mask, store
 from hpcic.kernel.simd.cpu import LANES
 from hpcic.kernel.simd.jit import inlined, stage
-from hpcic.kernel.simd.lanes import Lanes, Mask, maximum, minimum, repeated, where
+from hpcic.kernel.simd.lanes import maximum, minimum, repeated, where
 from hpcic.kernel.simd.masks import count, first_lanes
 from hpcic.kernel.spins import Spins, label_of
-from hpcic.kernel.work import BondList, Work
+from hpcic.kernel.work import Work
+from hpcic.kernel.wrap import append
 
 _ROW_BITS = BLOCK.bit_length() - 1
 
@@ -57,7 +58,7 @@ def find_ends(layout: Layout, work: Work, spins: Spins, start: int, stop: int, w
         slot, b = load(slots, k, LANES), load(second, k, LANES)
         a = label_of(spins, gather(work.cluster, first, k))
         joins = ((a != b) | (slot >= seam_start)) & first_lanes(stop - k)
-        kept = _append(work.waiting, kept, slot, a, b, joins)
+        kept = append(work.waiting, kept, slot, a, b, joins)
     for k in range(waiting, kept):
         _raise_degree(work, work.waiting.first[k])
         _raise_degree(work, work.waiting.second[k])
@@ -83,8 +84,8 @@ def pick_ordered(work: Work, waiting: int) -> tuple[int, int]:
             load(bonds.first, k, LANES),
             load(bonds.second, k, LANES),
         )
-        joining = _append(work.joining, joining, slot, a, b, (both > 1) & first_lanes(waiting - k))
-        leaves = _append(bonds, leaves, slot, a, b, (both == 1) & first_lanes(waiting - k))
+        joining = append(work.joining, joining, slot, a, b, (both > 1) & first_lanes(waiting - k))
+        leaves = append(bonds, leaves, slot, a, b, (both == 1) & first_lanes(waiting - k))
     return leaves, joining
 
 
@@ -99,11 +100,3 @@ def join_leaves(work: Work, leaves: int) -> None:
         compress(work.pair_high, pairs, maximum(a, b), is_early)
         pairs += count(is_early)
     merge_pairs(work, pairs)
-
-
-@inlined
-def _append(bonds: BondList, length: int, slots: Lanes, a: Lanes, b: Lanes, chosen: Mask) -> int:
-    compress(bonds.slots, length, slots, chosen)
-    compress(bonds.first, length, a, chosen)
-    compress(bonds.second, length, b, chosen)
-    return length + count(chosen)

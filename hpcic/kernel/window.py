@@ -62,8 +62,8 @@ def invade(layout: Layout, work: Work, listed: int, hooked: int) -> tuple[int, i
     joining = work.joining
     for position in range(listed):
         entry = work.order[position]
-        winding = layout.seam_winding[maximum(joining.slots[entry] - layout.seam_start + 1, 0)]
-        loop, hooked = join(work, joining.first[entry], joining.second[entry], winding, hooked)
+        first, second = joining.first[entry], joining.second[entry]
+        loop, hooked = join(layout, work, joining.slots[entry], first, second, hooked)
         if loop != 0:
             return entry, loop, hooked
     return -1, 0, hooked

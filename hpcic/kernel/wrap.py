@@ -7,10 +7,19 @@ from hpcic.kernel.schedule import BLOCK
 from hpcic.kernel.simd.access import compress, gather, load_mask, store_mask
 from hpcic.kernel.simd.cpu import LANES
 from hpcic.kernel.simd.jit import inlined, stage
-from hpcic.kernel.simd.lanes import lane_numbers, maximum, minimum
+from hpcic.kernel.simd.lanes import Lanes, Mask, lane_numbers, maximum, minimum
 from hpcic.kernel.simd.masks import count
 from hpcic.kernel.spins import Spins, colour_of, label_of
-from hpcic.kernel.work import Work
+from hpcic.kernel.work import BondList, Work
+
+
+@inlined
+def append(bonds: BondList, length: int, slots: Lanes, a: Lanes, b: Lanes, chosen: Mask) -> int:
+    """Add the chosen bonds to a list, with the labels at their ends. Returns its new length."""
+    compress(bonds.slots, length, slots, chosen)
+    compress(bonds.first, length, a, chosen)
+    compress(bonds.second, length, b, chosen)
+    return length + count(chosen)
 
 
 @inlined
@@ -38,14 +47,16 @@ def find(work: Work, label: int) -> tuple[int, int]:
 
 
 @inlined
-def join(work: Work, first: int, second: int, winding: int, hooked: int) -> tuple[int, int]:
-    """Add a bond between two bulk clusters.
+def join(
+    layout: Layout, work: Work, slot: int, first: int, second: int, hooked: int
+) -> tuple[int, int]:
+    """Add the bond in `slot`, between two bulk clusters.
 
     Returns the winding of the loop that it closes, or 0, and the new length of `hooked`.
     """
     a, to_a = find(work, first)
     b, to_b = find(work, second)
-    loop = winding + to_b - to_a
+    loop = layout.seam_winding[maximum(slot - layout.seam_start + 1, 0)] + to_b - to_a
     # The smaller label stays the root, because its new colour is the cluster's.
     high = maximum(a, b)
     work.parent[high], work.offset[high] = minimum(a, b), loop * ((a > b) - (a < b))
@@ -65,10 +76,9 @@ def check_seam(layout: Layout, work: Work, spins: Spins) -> int:
         satisfied = colour_of(spins, first ^ second) == 0
         store_mask(work.satisfied, slot, satisfied)
         is_occupied = satisfied & load_mask(work.below, slot)
-        compress(joining.slots, occupied, lane_numbers(np.int32, LANES) + slot, is_occupied)
-        compress(joining.first, occupied, label_of(spins, first), is_occupied)
-        compress(joining.second, occupied, label_of(spins, second), is_occupied)
-        occupied += count(is_occupied)
+        slots = lane_numbers(np.int32, LANES) + slot
+        a, b = label_of(spins, first), label_of(spins, second)
+        occupied = append(joining, occupied, slots, a, b, is_occupied)
     return occupied
 
 
@@ -82,8 +92,7 @@ def join_seam(layout: Layout, work: Work, spins: Spins) -> tuple[int, int]:
     for entry in range(check_seam(layout, work, spins)):
         first = _root_of(work, spins, joining.first[entry])
         second = _root_of(work, spins, joining.second[entry])
-        winding = layout.seam_winding[joining.slots[entry] - layout.seam_start + 1]
-        loop, hooked = join(work, first, second, winding, hooked)
+        loop, hooked = join(layout, work, joining.slots[entry], first, second, hooked)
         work.loops[loops] = loop
         loops += loop != 0
     return loops, hooked

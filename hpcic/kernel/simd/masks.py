@@ -1,5 +1,6 @@
 """Masks as bits: counting them, and listing where they are set."""
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
@@ -23,7 +24,8 @@ from hpcic.kernel.simd.emit import (
     load_from,
     look_up,
 )
-from hpcic.kernel.simd.lanes import Lanes, Mask
+from hpcic.kernel.simd.jit import inlined
+from hpcic.kernel.simd.lanes import Lanes, Mask, lane_numbers
 
 BITS = ir.IntType(LANES)
 
@@ -98,15 +100,10 @@ def count_before(typing: Typing, mask: Mask) -> Definition:
     return Lanes(types.int32, LANES)(mask), generate
 
 
-@intrinsic
-def first_lanes(typing: Typing, number: Type) -> Definition:
+@inlined
+def first_lanes(number: int) -> Mask:
     """The mask of the first lanes, so many of them or all."""
-
-    def generate(context: Context, builder: Builder, call: Signature, values: Values) -> Value:
-        limit = broadcast(builder, builder.trunc(values[0], I32), LANES)
-        return builder.icmp_signed("<", constant(I32, range(LANES)), limit)
-
-    return Lanes(types.boolean, LANES)(types.int64), generate
+    return lane_numbers(np.int32, LANES) < number
 
 
 @intrinsic
