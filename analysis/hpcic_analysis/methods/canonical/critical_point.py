@@ -156,4 +156,4 @@ def _extrapolate(sizes: Sequence[SizeResult], fit: RootFit, into: Conclusions) -
     offset = (limit.fitted[-1] - beta.value) / fit.width[-1]
     into.estimates["beta_c"], into.fits["beta_c"] = beta, line_of(sizes, limit, beta.value, offset)
     if limit.is_poor:
-        into.warnings.append(poor_fit_warning("beta_c"))
+        into.doubt("beta_c", poor_fit_warning("beta_c"))
